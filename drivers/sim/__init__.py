@@ -1,0 +1,1 @@
+"""Simulated instruments that speak the same bytes as the real ones."""
