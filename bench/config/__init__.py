@@ -1,0 +1,1 @@
+"""Protocol, device and bench files."""

@@ -1,0 +1,46 @@
+"""A cell or module under test."""
+
+import math
+from dataclasses import dataclass
+
+from bench.models.circuits import Model
+
+REFERENCE_TEMPERATURE = 25.0
+
+
+@dataclass(frozen=True)
+class Thermal:
+    """One thermal mass, and how the circuit changes per kelvin away from 25 °C."""
+
+    resistance: float
+    heat_capacity: float
+    resistance_coefficient: float = 0.0
+    capacitance_coefficient: float = 0.0
+
+    def resistance_factor(self, temperature: float) -> float:
+        return math.exp(self.resistance_coefficient * (temperature - REFERENCE_TEMPERATURE))
+
+    def capacitance_factor(self, temperature: float) -> float:
+        return math.exp(self.capacitance_coefficient * (temperature - REFERENCE_TEMPERATURE))
+
+
+@dataclass(frozen=True)
+class Device:
+    """Ratings and model as seen at the terminals, of the whole stack if there is one. SI units and °C."""
+
+    name: str
+    rated_voltage: float
+    rated_capacitance: float
+    max_current: float
+    model: Model | None = None
+    rated_esr: float | None = None
+    min_temperature: float = -40.0
+    max_temperature: float = 65.0
+    thermal: Thermal | None = None
+
+    @property
+    def esr(self) -> float | None:
+        """The rated series resistance, or else the model's."""
+        if self.rated_esr is None and self.model is not None:
+            return self.model.network().resistance
+        return self.rated_esr
