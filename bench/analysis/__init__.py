@@ -1,0 +1,1 @@
+"""Characterisation methods: arrays in, results out."""

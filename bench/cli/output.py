@@ -1,0 +1,45 @@
+"""Results go to standard output; notes, warnings and progress go to standard error."""
+
+import json
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from bench.jsonable import jsonable
+
+if TYPE_CHECKING:
+    from bench.results.finding import Finding, Table
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def print_json(values: Mapping[str, Any]) -> None:
+    print(json.dumps(jsonable(values), indent=2))
+
+
+def print_table(table: "Table") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in table.header:
+        drawn.add_column(heading, overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*row)
+    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160)
+    console.print(table.title, style="bold")
+    console.print(drawn)
+    console.print()
+
+
+def print_finding(finding: "Finding", as_json: bool = False) -> None:
+    if as_json:
+        print_json(finding.as_json())
+        return
+    for table in finding.tables:
+        print_table(table)
+    for warning in finding.warnings:
+        note(f"Warning: {warning}")

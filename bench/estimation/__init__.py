@@ -1,0 +1,1 @@
+"""Fits and trackers: arrays in, results out."""

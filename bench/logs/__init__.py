@@ -1,0 +1,1 @@
+"""The Log type, and reading other people's files."""

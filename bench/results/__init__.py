@@ -1,0 +1,1 @@
+"""Each method's figures and report section."""

@@ -1,0 +1,1 @@
+"""Simulated instruments wired to a model of a cell."""
