@@ -1,0 +1,12 @@
+"""The characterisation methods, each a subcommand of `analyze`."""
+
+import typer
+
+from bench.cli.analyze import datasheet, dynamics, power
+
+methods = typer.Typer(no_args_is_help=True, help="Run one characterisation method on a log, a spectrum or a device.")
+for commands in (datasheet, dynamics, power):
+    methods.add_typer(commands.app)
+
+app = typer.Typer()
+app.add_typer(methods, name="analyze")

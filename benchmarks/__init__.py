@@ -1,0 +1,1 @@
+"""Speed and accuracy studies, too slow for the tests."""
