@@ -1,0 +1,79 @@
+"""Tracks a whole log."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from bench.errors import InputError
+from bench.estimation.tracking import kernel
+from bench.estimation.tracking.tracker import PAPER_NOISE, Noise, Tracker
+from bench.logs.log import Log
+from bench.models.circuits import Model
+from bench.models.device import Device
+from bench.models.network import Array
+
+_MOST_REVISIONS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The tracker's readings after each row of a log. `states` has a column for each capacitor.
+
+    `correction` is the part of each innovation that the state took up. `model` is the one in force at the end.
+    `revisions` pairs times with the models identified then, thinned evenly to a bounded number.
+    """
+
+    time: Array
+    states: Array
+    stored_energy: Array
+    stored_energy_std: Array
+    state_of_charge: Array
+    loss: Array
+    innovation: Array
+    correction: Array
+    model: Model
+    revisions: tuple[tuple[float, Model], ...] = ()
+
+
+def track(
+    log: Log, device: Device, *, rested: bool = False, identify: bool = False, noise: Noise = PAPER_NOISE
+) -> Track:
+    """What a `Tracker` with the same options reads after each row of the log."""
+    tracker = Tracker(device, rested=rested, identify=identify, noise=noise)
+    time, voltage, current = _columns(log)
+    out = np.empty((len(log), kernel.STATE + len(tracker.state)))
+    revisions: list[tuple[float, Model]] = []
+    count, every = 0, 1
+    for row, end in pairwise(sorted({0, *log.gaps, len(log)})):
+        tracker.gap()
+        while row < end:
+            model = tracker.model
+            row += tracker._filter(time[row:end], voltage[row:end], current[row:end], out[row:end])
+            if tracker.model is not model:
+                if count % every == 0:
+                    revisions.append((float(time[row - 1]), tracker.model))
+                if len(revisions) > _MOST_REVISIONS:
+                    revisions, every = revisions[::2], 2 * every
+                count += 1
+    return Track(
+        time=time,
+        states=out[:, kernel.STATE :],
+        stored_energy=out[:, kernel.ENERGY],
+        stored_energy_std=out[:, kernel.ENERGY_STD],
+        state_of_charge=out[:, kernel.STATE_OF_CHARGE],
+        loss=out[:, kernel.LOSS],
+        innovation=out[:, kernel.INNOVATION],
+        correction=out[:, kernel.CORRECTION],
+        model=tracker.model,
+        revisions=tuple(revisions),
+    )
+
+
+def _columns(log: Log) -> list[Array]:
+    columns = [np.require(column, float, ["C", "W"]) for column in (log.time, log.voltage, log.current)]
+    if not len(log) or any(column.shape != (len(log),) or not np.isfinite(column).all() for column in columns):
+        raise InputError("tracking needs rows that each have a finite time, voltage and current.", log.name)
+    if (columns[0][1:] < columns[0][:-1]).any():
+        raise InputError("time runs backwards. Sort the rows, or split the log where it restarts.", log.name)
+    return columns

@@ -1,0 +1,81 @@
+"""The tracker beside the simpler estimators that the papers compare it with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.analysis.phases import Phase, find_phases
+from bench.errors import InputError
+from bench.estimation.tracking.batch import Track
+from bench.estimation.tracking.tracker import model_of
+from bench.logs.log import Log
+from bench.models.circuits import Model
+from bench.models.device import Device
+from bench.models.network import Array
+from bench.models.simulation import Cell, simulate
+
+_STEADY_SPREAD = 0.05
+# A model that takes this many times as long as the cell did is taken never to arrive.
+_PATIENCE = 3
+
+
+def compare_estimators(log: Log, device: Device, tracked: Track) -> dict[str, Array]:
+    """Stored energy at each row by the four estimators of Gekakis et al.
+
+    Power integration and the open-loop model start from the tracker's first estimate, and see no current in a gap.
+    """
+    current = log.current.copy()
+    current[list(log.gaps)] = 0.0
+    mean_voltage = (log.voltage + np.r_[log.voltage[0], log.voltage[:-1]]) / 2
+    transferred = np.cumsum(current * mean_voltage * np.diff(log.time, prepend=log.time[0]))
+    return {
+        "ideal_capacitor": device.rated_capacitance * log.voltage**2 / 2,
+        "power_integration": tracked.stored_energy[0] + transferred,
+        "open_loop": simulate(model_of(device), log.time, current, tracked.states[0]).stored_energy,
+        "kalman": tracked.stored_energy,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class StepEnergies:
+    """Joules into the cell in each phase of a log: as observed, and as `predicted` by three models."""
+
+    phases: list[Phase]
+    observed: Array
+    predicted: dict[str, Array]
+    fitted_capacitance: float
+
+    def rms_error(self, name: str) -> float:
+        return float(np.sqrt(np.mean((self.predicted[name] - self.observed) ** 2)))
+
+
+def compare_steps(log: Log, device: Device, tracked: Track) -> StepEnergies:
+    """Figure 8 of Nadeau et al.: each phase's energy, foretold from the state before it and the voltage it ends at.
+
+    The one fitted capacitance comes from this very log, which favours it.
+    """
+    phases = [phase for phase in find_phases(log) if phase.duration > 0]
+    driven = [phase for phase in phases if phase.kind in ("charge", "discharge")]
+    travel = sum(abs(phase.end_voltage - phase.start_voltage) for phase in driven)
+    if not travel:
+        raise InputError("comparing the estimators needs a charge or a discharge, and there is none.", log.name)
+    fitted = sum(abs(phase.charge) for phase in driven) / travel
+    per_farad = np.array([phase.end_voltage**2 - phase.start_voltage**2 for phase in phases]) / 2
+    model = model_of(device)
+    predicted = {
+        "datasheet": device.rated_capacitance * per_farad,
+        "fitted_capacitance": fitted * per_farad,
+        "kalman": np.array([_foretell(model, tracked.states[phase.origin], phase) for phase in phases]),
+    }
+    return StepEnergies(phases, np.array([phase.energy for phase in phases]), predicted, fitted)
+
+
+def _foretell(model: Model, state: Array, phase: Phase) -> float:
+    """ΔE + W, up to the observed voltage under a steady current. Any other current is followed for its duration."""
+    amps = phase.mean_current
+    spread = np.average(np.abs(phase.current - amps), weights=phase.intervals)
+    if phase.kind in ("charge", "discharge") and spread < _STEADY_SPREAD * abs(amps):
+        low, high = (-np.inf, phase.end_voltage) if amps > 0 else (phase.end_voltage, np.inf)
+        return Cell(model, state).run(_PATIENCE * phase.duration, current=amps, low=low, high=high).energy
+    followed = simulate(model, np.r_[0.0, phase.elapsed], np.r_[0.0, phase.current], state)
+    return float(followed.stored_energy[-1] - followed.stored_energy[0] + followed.loss[-1])

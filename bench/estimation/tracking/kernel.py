@@ -1,0 +1,227 @@
+"""The extended Kalman filter's per-sample loop, for any Network. bench/export/tracker.c.jinja is its twin in C."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from bench.compiled import compiled
+from bench.models.network import Array
+
+# `spread` is how far a capacitor may be from its rested voltage when nothing is known of the past.
+CAPACITOR = np.dtype([(name, float) for name in ("c0", "c1", "c2", "leak_g", "leak_k", "rested", "spread")])
+_CELL = ("resistance", "full_charge", "rated_voltage", "max_current")
+_SETTINGS = ("alpha", "epsilon", "voltage_variance", "pause_after")
+_MEMORY = ("time", "age", "broken", "lowest", "highest", "loss", "charge", "throughput")
+SCALARS = np.dtype([(name, float) for name in _CELL + _SETTINGS + _MEMORY])
+
+# The columns of a result row. The capacitors' voltages follow.
+ENERGY, ENERGY_STD, STATE_OF_CHARGE, LOSS, INNOVATION, CORRECTION, STATE = range(7)
+
+# After joining, the weight of the first guess falls as (FADE_TIME / (FADE_TIME + age))³, until SETTLING_TIME.
+FADE_TIME, SETTLING_TIME = 30.0, 600.0
+# Shares of the rated voltage: the longest move with the capacitances frozen, and the slack around possible states.
+STRIDE, MARGIN = 0.02, 0.02
+SERIES_REACH, SERIES_TOLERANCE = 0.25, 1e-6
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _inlined(function: F) -> F:
+    """Only inside the loop can the compiler see the matrices' size, unroll them and fuse their arithmetic."""
+    return cast(F, numba.njit(forceinline=True, fastmath={"contract"}, error_model="numpy", _nrt=False)(function))
+
+
+@_inlined
+def _capacitance(capacitor: Any, x: float) -> float:
+    return max(capacitor.c0 + x * (capacitor.c1 + x * capacitor.c2), 1e-3 * capacitor.c0)
+
+
+@_inlined
+def _multiply(n: int, columns: int, left: Array, right: Array, product: Array) -> None:
+    for j in range(n):
+        for k in range(columns):
+            total = left[j, 0] * right[0, k]
+            for m in range(1, n):
+                total += left[j, m] * right[m, k]
+            product[j, k] = total
+
+
+@_inlined
+def _discretize(n: int, rates: Array, h: float, change: Array, product: Array) -> None:
+    """From rates = [A | b], fills change = [exp(A·h) − I | ∫exp(A·t)dt·b], by Taylor series and squaring.
+
+    No inverse of A is formed, since leakage leaves it nearly singular.
+    """
+    reach = 0.0
+    for j in range(n):
+        reach = max(reach, -2 * h * rates[j, j])
+    squarings = 0
+    while SERIES_REACH < reach < np.inf:
+        reach, h, squarings = reach / 2, h / 2, squarings + 1
+    order, omitted = 1, reach / 2
+    while omitted > SERIES_TOLERANCE and order < 8:
+        order += 1
+        omitted *= reach / (order + 1)
+    for j in range(n):
+        for k in range(n + 1):
+            change[j, k] = h / order * rates[j, k]
+    for term in range(order - 1, 0, -1):
+        _multiply(n, n + 1, rates, change, product)
+        for j in range(n):
+            for k in range(n + 1):
+                change[j, k] = h / term * (rates[j, k] + product[j, k])
+    for _ in range(squarings):
+        _multiply(n, n + 1, change, change, product)
+        for j in range(n):
+            for k in range(n + 1):
+                change[j, k] = 2 * change[j, k] + product[j, k]
+
+
+@_inlined
+def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work: Array, dt: float, i: float) -> None:
+    """Equations 27 and 28, in as many pieces as keep each capacitance nearly constant."""
+    n = len(b)
+    rates, change, product, c, move = work[0], work[1], work[2], work[3, :, 0], work[3, :, 1]
+    left = h = dt
+    while left > 0:
+        for j in range(n):
+            c[j] = _capacitance(capacitors[j], x[j])
+            for k in range(n):
+                rates[j, k] = -g[j, k] * (1 / c[j])
+            rates[j, n] = b[j] * (1 / c[j])
+            if capacitors[j].leak_g > 0:
+                rates[j, j] -= capacitors[j].leak_g * np.exp(min(capacitors[j].leak_k * abs(x[j]), 50.0)) / c[j]
+        _discretize(n, rates, h, change, product)
+        too_far = False
+        for j in range(n):
+            move[j] = change[j, n] * i
+            for k in range(n):
+                move[j] += change[j, k] * x[k]
+            too_far |= STRIDE * max(s.rated_voltage, abs(x[j])) < abs(move[j]) < np.inf
+        if too_far:
+            h /= 2
+            continue
+        loss = s.resistance * i * i * h
+        for j in range(n):
+            loss += (x[j] + move[j] / 2) * (b[j] * i * h - c[j] * move[j])
+            x[j] += move[j]
+            change[j, j] += 1
+        s.loss += loss
+        _multiply(n, n, change, p, product)
+        for j in range(n):
+            for k in range(j + 1):
+                total = product[j, 0] * change[k, 0]
+                for m in range(1, n):
+                    total += product[j, m] * change[k, m]
+                p[j, k] = p[k, j] = total
+            p[j, j] += s.alpha * (abs(i) + s.epsilon) * h * rates[j, n]
+        left -= h
+        h = min(2 * h, left)
+
+
+@_inlined
+def _fade(n: int, s: Any, p: Array, dt: float) -> None:
+    """The paper's Q is so generous that a fixed first guess would outweigh the voltage for an hour."""
+    age = min(s.age + dt, SETTLING_TIME)
+    growth = ((FADE_TIME + age) / (FADE_TIME + s.age)) ** 3
+    for j in range(n):
+        for k in range(n):
+            p[j, k] *= growth
+    s.age = age
+
+
+@_inlined
+def _rejoin(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, dt: float, open_volts: float) -> None:
+    """After `dt` unobserved, each capacitor is forgotten as far as it could have moved."""
+    for j in range(len(b)):
+        capacitor = capacitors[j]
+        rate = (g[j, j] + s.max_current * b[j] / capacitor.spread) / _capacitance(capacitor, x[j])
+        forgotten = 1 - np.exp(-dt * rate)
+        x[j] += forgotten * (capacitor.rested * open_volts - x[j])
+        p[j, j] += (forgotten * capacitor.spread) ** 2
+    s.age, s.broken = 0.0, 0.0
+
+
+@_inlined
+def _correct(b: Any, s: Any, x: Array, p: Array, gain: Array, open_volts: float, i: float) -> tuple[float, float]:
+    """Equations 24 to 26. Gives the innovation, and the part of it that the state took up."""
+    n = len(b)
+    innovation, explained = open_volts, 0.0
+    for j in range(n):
+        innovation -= b[j] * x[j]
+        gain[j] = p[j, 0] * b[0]
+        for k in range(1, n):
+            gain[j] += p[j, k] * b[k]
+        explained += b[j] * gain[j]
+    weight = 1 / (explained + (s.alpha * (abs(i) + s.epsilon) * s.resistance + s.voltage_variance))
+    for j in range(n):
+        x[j] += gain[j] * innovation * weight
+        for k in range(j + 1):
+            p[j, k] = p[k, j] = p[j, k] - gain[j] * gain[k] * weight
+    return innovation, innovation * explained * weight
+
+
+@_inlined
+def _confine(n: int, capacitors: Any, s: Any, x: Array, open_volts: float) -> None:
+    """A wrong model must not drive a hidden capacitor beyond every voltage that the cell can have had."""
+    s.lowest, s.highest = min(s.lowest, open_volts), max(s.highest, open_volts)
+    low, high = s.lowest - MARGIN * s.rated_voltage, s.highest + MARGIN * s.rated_voltage
+    for j in range(n):
+        if capacitors[j].rested > 0 and not low <= x[j] <= high:
+            x[j] = min(max(x[j], low), high)
+
+
+@_inlined
+def _report(n: int, capacitors: Any, s: Any, x: Array, p: Array, slope: Array, out: Array, row: int) -> None:
+    energy, charge, variance = 0.0, 0.0, 0.0
+    for j in range(n):
+        c, v = capacitors[j], x[j]
+        energy += v * v * (c.c0 / 2 + v * (c.c1 * (1 / 3) + v * c.c2 / 4))
+        charge += c.rested * v * (c.c0 + v * (c.c1 / 2 + v * c.c2 * (1 / 3)))
+        slope[j] = v * _capacitance(c, v)
+        variance += slope[j] * slope[j] * p[j, j]
+        for k in range(j):
+            variance += 2 * slope[j] * slope[k] * p[j, k]
+        out[row, STATE + j] = v
+    out[row, ENERGY], out[row, ENERGY_STD] = energy, np.sqrt(max(variance, 0.0))
+    out[row, STATE_OF_CHARGE], out[row, LOSS] = charge / s.full_charge, s.loss
+
+
+@compiled
+def filter_rows(
+    b: Any, g: Array, capacitors: Any, scalars: Any, belief: Array, time: Array, volts: Array, amps: Array, out: Array
+) -> int:
+    """Fills a row of `out` for each sample, and gives their number: all, unless `pause_after` coulombs pass first.
+
+    `belief` holds the covariance and, below it, the state. Given the coupling `b` as a tuple, the loop is
+    compiled for that size.
+    """
+    n, s = len(b), scalars[0]
+    scratch = np.empty((5, n + 1, n + 1))
+    work, p, x, vector = scratch[:4], scratch[4], scratch[4, n], scratch[3, n]
+    for j in range(n + 1):
+        for k in range(n):
+            p[j, k] = belief[j, k]
+    row = 0
+    while row < len(time) and s.throughput < s.pause_after:
+        dt, i = time[row] - s.time, amps[row]
+        open_volts = volts[row] - s.resistance * i
+        if s.broken:
+            _rejoin(b, g, capacitors, s, x, p, dt, open_volts)
+        elif dt > 0:
+            if s.age < SETTLING_TIME:
+                _fade(n, s, p, dt)
+            _predict(b, g, capacitors, s, x, p, work, dt, i)
+            s.charge += i * dt
+            s.throughput += abs(i) * dt
+        out[row, INNOVATION], out[row, CORRECTION] = _correct(b, s, x, p, vector, open_volts, i)
+        _confine(n, capacitors, s, x, open_volts)
+        _report(n, capacitors, s, x, p, vector, out, row)
+        s.time = time[row]
+        row += 1
+    for j in range(n + 1):
+        for k in range(n):
+            belief[j, k] = p[j, k]
+    return row

@@ -1,0 +1,170 @@
+"""The Kalman tracker, one sample at a time or many."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bench.errors import InputError
+from bench.estimation.tracking import kernel
+from bench.estimation.tracking.identification import Identifier
+from bench.models.circuits import Model
+from bench.models.device import Device
+from bench.models.network import Array, Network
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The paper's Q and R: both are proportional to alpha·(|current| + epsilon).
+
+    `voltage` is the voltmeter's own noise, in volts RMS, which the paper leaves out of R.
+    """
+
+    alpha: float = 0.01
+    epsilon: float = 0.01
+    voltage: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (0 < self.alpha < math.inf and 0 < self.epsilon < math.inf and 0 <= self.voltage < math.inf):
+            raise InputError("the filter's alpha and epsilon must be above zero, and its voltage noise not below.")
+
+
+PAPER_NOISE = Noise()
+
+
+def model_of(device: Device) -> Model:
+    if device.model is None:
+        raise InputError(
+            f"the device '{device.name}' has no model. "
+            "Fit one with 'capbench fit LOG --device DEVICE --out cell.yaml', then give --device cell.yaml."
+        )
+    return device.model
+
+
+def describe_capacitors(device: Device, network: Network) -> Any:
+    """The kernel's table of capacitors."""
+    table = np.zeros(len(network.coupling), kernel.CAPACITOR)
+    table["c0"], table["c1"], table["c2"] = network.capacitance.T
+    if len(network.leakage):
+        table["leak_g"], table["leak_k"] = network.leakage.T
+    table["rested"] = network.rested
+    # A capacitor with a resistor across it never holds more than that resistor's drop.
+    shunted = network.rested == 0
+    span = np.full(len(table), device.rated_voltage)
+    span[shunted] = np.minimum(device.max_current / network.conductance.diagonal()[shunted], device.rated_voltage)
+    table["spread"] = span / 3
+    return table
+
+
+class Tracker:
+    """Follows a cell's hidden state from its voltage and current, after Nadeau et al.
+
+    It finds an unknown state within ten minutes; with `rested`, it takes the cell as settled at the first sample.
+    With `identify`, `model` follows the cell as it ages. Readings are NaN until the first sample.
+    """
+
+    def __init__(
+        self, device: Device, *, rested: bool = False, identify: bool = False, noise: Noise = PAPER_NOISE
+    ) -> None:
+        self._device = device
+        self._scalars = np.zeros(1, kernel.SCALARS)
+        self._remodel(model_of(device))
+        self._identifier = Identifier(device) if identify else None
+        self._awaits_rested_start = rested
+        self._latest = -math.inf
+        for name, value in {
+            "rated_voltage": device.rated_voltage,
+            "max_current": device.max_current,
+            "alpha": noise.alpha,
+            "epsilon": noise.epsilon,
+            "voltage_variance": noise.voltage**2,
+            "pause_after": self._identifier.window if self._identifier else math.inf,
+            "time": -math.inf,
+            "broken": 1.0,
+            "highest": device.rated_voltage,
+        }.items():
+            self._scalars[name] = value
+        size = len(self._capacitors)
+        self._belief = np.zeros((size + 1, size))
+        self._sample = np.zeros(1), np.zeros(1), np.zeros(1)
+        self._row = np.full((1, kernel.STATE + size), np.nan)
+
+    def update(self, time: float, voltage: float, current: float) -> None:
+        """Takes one sample. `current` is the mean since the last one, and positive charges."""
+        if not (time >= self._latest and math.isfinite(time + voltage + current)):
+            raise ValueError(f"a sample must be finite and not before the last: {time} s, {voltage} V, {current} A")
+        times, volts, amps = self._sample
+        times[0], volts[0], amps[0] = time, voltage, current
+        self._latest = time
+        self._filter(times, volts, amps, self._row)
+
+    def gap(self) -> None:
+        """Says that the record is broken before the next sample, so that what flowed meanwhile is unknown."""
+        self._scalars["broken"] = 1.0
+        if self._identifier:
+            self._identifier.interrupt()
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def state(self) -> Array:
+        """Each capacitor's voltage."""
+        return self._row[0, kernel.STATE :].copy()
+
+    @property
+    def stored_energy(self) -> float:
+        return self._row.item(kernel.ENERGY)
+
+    @property
+    def stored_energy_std(self) -> float:
+        """One standard deviation, in joules, if the model is right."""
+        return self._row.item(kernel.ENERGY_STD)
+
+    @property
+    def state_of_charge(self) -> float:
+        """The stored charge as a share of that of the cell rested at its rated voltage."""
+        return self._row.item(kernel.STATE_OF_CHARGE)
+
+    @property
+    def loss(self) -> float:
+        """Joules turned into heat since the first sample, gaps aside."""
+        return self._row.item(kernel.LOSS)
+
+    @property
+    def innovation(self) -> float:
+        """The last voltage less the one that the filter expected."""
+        return self._row.item(kernel.INNOVATION)
+
+    def _remodel(self, model: Model) -> None:
+        network = model.network()
+        self._model = model
+        self._capacitors = describe_capacitors(self._device, network)
+        self._conductance = np.ascontiguousarray(network.conductance)
+        # Three branches get a loop of their own; all other sizes share one, so that each does not compile anew.
+        self._coupling = tuple(network.coupling.tolist()) if len(network.coupling) == 3 else network.coupling.copy()
+        self._scalars["resistance"] = network.resistance
+        self._scalars["full_charge"] = network.stored_charge(network.rested * self._device.rated_voltage)
+
+    def _filter(self, time: Array, voltage: Array, current: Array, out: Array) -> int:
+        """Fills rows of `out` until the samples end or the model is revised, and gives their number."""
+        if self._awaits_rested_start:
+            self._start_rested(time[0], voltage[0], current[0])
+        circuit = self._coupling, self._conductance, self._capacitors
+        done = kernel.filter_rows(*circuit, self._scalars, self._belief, time, voltage, current, out)
+        if self._identifier and self._scalars["throughput"][0] >= self._identifier.window:
+            scalars, last = self._scalars[0], done - 1
+            scalars["throughput"] = 0.0
+            if scalars["age"] >= kernel.SETTLING_TIME:
+                sample = time[last], voltage[last], current[last], scalars["charge"]
+                self._remodel(self._identifier.revise(*sample, self._belief[-1]))
+        return done
+
+    def _start_rested(self, time: float, voltage: float, current: float) -> None:
+        scalars, rested = self._scalars[0], self._capacitors["rested"]
+        self._belief[-1] = rested * (voltage - scalars["resistance"] * current)
+        self._belief[:-1] = np.outer(rested, rested) * self._capacitors["spread"].max() ** 2
+        scalars["time"], scalars["broken"], scalars["age"] = time, 0.0, kernel.SETTLING_TIME
+        self._awaits_rested_start = False
