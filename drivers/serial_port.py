@@ -1,0 +1,46 @@
+"""A serial port, through pyserial."""
+
+import contextlib
+from collections.abc import Iterator
+
+import serial
+
+from drivers.errors import PortError
+
+_WRITE_TIMEOUT = 0.5
+
+
+class SerialTransport:
+    def __init__(self, port: str, baud: int, xonxoff: bool = False) -> None:
+        self._serial = serial.Serial(baudrate=baud, xonxoff=xonxoff, write_timeout=_WRITE_TIMEOUT, exclusive=True)
+        self._serial.port = port
+
+    def open(self) -> None:
+        self.close()
+        with self._as_port_error():
+            self._serial.open()
+
+    def write(self, data: bytes) -> None:
+        with self._as_port_error():
+            self._serial.write(data)
+
+    def read(self, timeout: float) -> bytes:
+        with self._as_port_error():
+            if waiting := self._serial.in_waiting:
+                return self._serial.read(waiting)
+            if timeout <= 0:
+                return b""
+            self._serial.timeout = timeout
+            first = self._serial.read(1)
+            return first and first + self._serial.read(self._serial.in_waiting)
+
+    def close(self) -> None:
+        with contextlib.suppress(PortError), self._as_port_error():
+            self._serial.close()
+
+    @contextlib.contextmanager
+    def _as_port_error(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # A vanished port also surfaces as termios.error or TypeError.
+            raise PortError(f"port {self._serial.port} failed ({error})") from error

@@ -1,0 +1,43 @@
+"""What all simulated instruments share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+from drivers.base import Settings
+from drivers.sim.world import World
+
+
+class Simulator(ABC):
+    """Takes the bytes that the real instrument would, and answers from the physics of the world's cell."""
+
+    # None for an instrument on a network, which `serve` puts on a TCP port.
+    default_baud: ClassVar[int | None] = 9600
+
+    def __init__(self, world: World, settings: Settings = Settings()) -> None:
+        self.world = world
+        self.settings = settings
+        self.noise = world.random(type(self).__name__)
+        # Sends bytes after a delay in seconds. A Line takes it over.
+        self.reply: Callable[[bytes, float], None] = lambda data, delay: None
+        self.power_on()
+
+    @abstractmethod
+    def power_on(self) -> None:
+        """Takes the state that the instrument has when it is switched on."""
+
+    @abstractmethod
+    def receive(self, data: bytes) -> None:
+        """Any piece of the stream: part of a command, or several."""
+
+    @property
+    def energised(self) -> bool:
+        """Whether its output is on, or a gate is closed."""
+        return False
+
+    def trip(self) -> None:  # noqa: B027
+        """Acts as if its protection had tripped."""
+
+    def measured(self, value: float, step: float, spread: float = 0.5) -> float:
+        """`value` as an ADC gives it, with noise of `spread` steps unless the world has none."""
+        return step * round(value / step + (self.noise.gauss(0.0, spread) if self.world.conditions.noise else 0.0))

@@ -1,0 +1,83 @@
+"""Faults that a simulated bench can suffer."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Literal, get_args
+
+from drivers.roles import Gate
+from drivers.sim.world import World
+
+if TYPE_CHECKING:
+    from drivers.sim.line import Line
+
+LineFaultKind = Literal["lost-reply", "late-reply", "cut-reply", "doubled-reply", "garbled-reply", "dropped-command"]
+BenchFaultKind = Literal[
+    "port-vanishes",
+    "hang",
+    "board-reset",
+    "supply-trip",
+    "stuck-gate",
+    "open-circuit",
+    "loose-sense-lead",
+    "frozen-reading",
+    "reversed-cell",
+    "over-temperature",
+]
+LINE_FAULTS: tuple[str, ...] = get_args(LineFaultKind)
+BENCH_FAULTS: tuple[str, ...] = get_args(BenchFaultKind)
+ROLE_NEEDED = {"board-reset": "board", "supply-trip": "source", "stuck-gate": "board"}
+
+_OVERHEATING = 80.0
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Starts `at` seconds into the run, and holds for `duration`. Without a `role` it strikes every line.
+
+    A line fault strikes each message with the chance `rate`; without a rate, it strikes one message.
+    """
+
+    kind: LineFaultKind | BenchFaultKind
+    role: str | None = None
+    at: float = 0.0
+    duration: float = math.inf
+    rate: float | None = None
+    gate: Gate = Gate.CHARGE
+
+
+def inject(fault: Fault, world: World, lines: "dict[str, Line]") -> None:
+    struck = list(dict.fromkeys(lines.values())) if fault.role is None else [lines[fault.role]]
+    if fault.kind in LINE_FAULTS:
+        for line in struck:
+            line.faults.append(fault)
+        return
+    world.at(fault.at, partial(_apply, fault, world, lines, struck, True))
+    if math.isfinite(fault.duration):
+        world.at(fault.at + fault.duration, partial(_apply, fault, world, lines, struck, False))
+
+
+def _apply(fault: Fault, world: World, lines: "dict[str, Line]", struck: "list[Line]", starts: bool) -> None:
+    wiring = world.wiring
+    match fault.kind:
+        case "port-vanishes":
+            for line in struck:
+                line.set_present(not starts)
+        case "hang":
+            for line in struck:
+                line.hung = starts
+        case "board-reset" if starts:
+            lines["board"].instrument.power_on()
+        case "supply-trip" if starts:
+            lines["source"].instrument.trip()
+        case "stuck-gate" | "open-circuit" if starts:
+            wiring.stick_gate(fault.gate, closed=fault.kind == "stuck-gate")
+        case "loose-sense-lead":
+            wiring.stuck_reading = 0.0 if starts else None
+        case "frozen-reading":
+            wiring.stuck_reading = wiring.sensed_voltage() if starts else None
+        case "reversed-cell":
+            wiring.polarity = -1 if starts else 1
+        case "over-temperature":
+            wiring.excess_temperature = _OVERHEATING if starts else 0.0
+    wiring.on_change()

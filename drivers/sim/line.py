@@ -1,0 +1,93 @@
+"""The cable to a simulated instrument: its delays and faults, and the transport at the host's end."""
+
+from functools import partial
+
+from drivers.errors import PortError
+from drivers.sim.base import Simulator
+from drivers.sim.faults import LINE_FAULTS, Fault
+
+_NETWORK_BYTE_TIME = 1e-6
+_LATE = (0.5, 1.2)
+
+
+class Line:
+    """Bytes keep their order in each direction. What has reached the host waits in `inbox`."""
+
+    def __init__(self, instrument: Simulator, name: str = "line") -> None:
+        self.instrument = instrument
+        self.name = name
+        self.inbox = bytearray()
+        self.faults: list[Fault] = []
+        self.present = True
+        self.hung = False
+        self._world = instrument.world
+        self._chance = self._world.random(name)
+        self._open = False
+        baud = instrument.default_baud and (instrument.settings.baud or instrument.default_baud)
+        self._byte_time = 10 / baud if baud else _NETWORK_BYTE_TIME
+        self._sent_until = self._received_until = 0.0
+        instrument.reply = self._reply
+
+    def set_present(self, present: bool) -> None:
+        self.present = present
+        self._open &= present
+
+    def open(self) -> None:
+        self._open = self.present
+        self._require_open()
+        self.inbox.clear()
+
+    def write(self, data: bytes) -> None:
+        self._require_open()
+        if self.hung or (self.faults and self._struck(("dropped-command",))):
+            return
+        self._sent_until = max(self._sent_until, self._world.now()) + len(data) * self._byte_time
+        self._world.at(self._sent_until, partial(self.instrument.receive, data))
+
+    def read(self, timeout: float) -> bytes:
+        self._require_open()
+        self._world.run(self._world.now() + timeout, unless=self.inbox)
+        data = bytes(self.inbox)
+        self.inbox.clear()
+        return data
+
+    def close(self) -> None:
+        self._open = False
+
+    def _require_open(self) -> None:
+        if not self._open:
+            raise PortError(f"the port of the {self.name} has gone")
+
+    def _reply(self, data: bytes, delay: float) -> None:
+        match self.faults and self._struck(LINE_FAULTS[:-1]):
+            case "lost-reply":
+                return
+            case "late-reply":
+                delay += self._chance.uniform(*_LATE)
+            case "cut-reply":
+                data = data[: self._chance.randrange(1, len(data))]
+            case "doubled-reply":
+                self._carry(data, delay)
+            case "garbled-reply":
+                damaged = bytearray(data)
+                damaged[self._chance.randrange(len(data))] ^= self._chance.randrange(1, 256)
+                data = bytes(damaged)
+        self._carry(data, delay)
+
+    def _carry(self, data: bytes, delay: float) -> None:
+        self._received_until = max(self._received_until, self._world.now() + delay) + len(data) * self._byte_time
+        self._world.at(self._received_until, partial(self._deliver, data))
+
+    def _deliver(self, data: bytes) -> None:
+        if self._open and not self.hung:
+            self.inbox += data
+
+    def _struck(self, kinds: tuple[str, ...]) -> str | None:
+        for fault in self.faults:
+            if fault.kind in kinds and 0 <= self._world.now() - fault.at <= fault.duration:
+                if fault.rate is None:
+                    self.faults.remove(fault)
+                    return fault.kind
+                if self._chance.random() < fault.rate:
+                    return fault.kind
+        return None

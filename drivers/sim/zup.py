@@ -1,0 +1,144 @@
+"""A simulated ZUP supply. It refuses what the manual does not promise: lower case, and numbers of the wrong width."""
+
+import re
+
+from drivers.sim.base import Simulator
+from drivers.zup import Field, zup_model
+
+_PROCESSING, _AFTER_ADDRESS = 0.015, 0.03
+_UNKNOWN, _OVERFLOW, _BAD_VOLTAGE, _BAD_CURRENT = 1, 2, 3, 4
+_SWITCHES = {"OUT": "OT", "AST": "AS", "SRV": "QV", "SRT": "QT", "SRF": "QF"}
+_STATUS_PARTS = ("VOL?", "VOL!", "CUR?", "CUR!", "STA?", "ALM?", "STP?")
+_LONGEST_COMMAND = 32
+
+
+class SimulatedZup(Simulator):
+    def power_on(self) -> None:
+        self._model = zup_model(self.settings)
+        self._buffer = ""
+        self._busy_until = 0.0
+        self._addressed = False
+        self._remote = "1"
+        self._foldback = False
+        self._switches = dict.fromkeys(_SWITCHES, False)
+        self._levels = {"VOL": 0.0, "CUR": 0.0, "OVP": self._model.ovp.limit, "UVP": 0.0}
+        self._tripped = False
+        self._errors: set[int] = set()
+        self._apply()
+
+    @property
+    def energised(self) -> bool:
+        return self._switches["OUT"]
+
+    def trip(self) -> None:
+        self._tripped, self._switches["OUT"] = True, False
+        self._apply()
+
+    def receive(self, data: bytes) -> None:
+        *commands, rest = (self._buffer + data.decode("latin-1")).split(";")
+        self._buffer = rest[-_LONGEST_COMMAND:]
+        for command in commands:
+            self._take(command.strip())
+
+    def _take(self, command: str) -> None:
+        now = self.world.now()
+        if now < self._busy_until - 1e-9 and self.world.conditions.strict_timing:
+            self._errors.add(_OVERFLOW)
+            return
+        address = re.fullmatch(r":ADR(\d\d)", command, re.ASCII)
+        self._busy_until = now + (_AFTER_ADDRESS if address else _PROCESSING)
+        if address:
+            self._addressed = int(address[1]) == (self.settings.address or 1)
+        elif not self._addressed:
+            return
+        elif not command.startswith(":"):
+            self._errors.add(_UNKNOWN)
+        elif command[4:] not in ("?", "!"):
+            self._set(command[1:4], command[4:])
+        elif (answer := self._answer(command[1:])) is None:
+            self._errors.add(_UNKNOWN)
+        else:
+            self.reply(f"{answer}\r\n".encode("ascii"), _PROCESSING)
+
+    def _set(self, name: str, argument: str) -> None:
+        if name in self._levels:
+            self._set_level(name, argument)
+        elif name in _SWITCHES and argument in ("0", "1"):
+            self._switches[name] = argument == "1"
+        elif name == "FLD" and argument in ("0", "1", "2"):
+            self._foldback = argument == "1"
+        elif name == "RMT" and argument in ("0", "1", "2"):
+            self._remote = argument
+        elif name == "DCL" and not argument:
+            self._errors.clear()
+            self._tripped = False
+        else:
+            self._errors.add(_UNKNOWN)
+        self._apply()
+
+    def _field(self, name: str) -> Field:
+        model = self._model
+        return {"VOL": model.voltage, "CUR": model.current, "OVP": model.ovp, "UVP": model.uvp}[name]
+
+    def _set_level(self, name: str, argument: str) -> None:
+        field, levels = self._field(name), self._levels
+        if re.sub("[0-9]", "0", argument) != field.format(0):
+            self._errors.add(_UNKNOWN)
+            return
+        low, high = {
+            "VOL": (levels["UVP"] / 0.95, min(1.05 * field.limit, levels["OVP"] / 1.05)),
+            "CUR": (0.0, 1.05 * field.limit),
+            "OVP": (max(self._model.lowest_ovp, 1.05 * levels["VOL"]), field.limit),
+            "UVP": (0.0, min(field.limit, 0.95 * levels["VOL"])),
+        }[name]
+        if low - 1e-9 <= float(argument) <= high + 1e-9:
+            levels[name] = float(argument)
+        else:
+            self._errors.add(_BAD_CURRENT if name == "CUR" else _BAD_VOLTAGE)
+
+    def _apply(self) -> None:
+        on = self._switches["OUT"]
+        self.world.wiring.set_supply(self._levels["CUR"] * on, self._levels["VOL"] * on, self.settings.four_wire)
+
+    def _answer(self, query: str) -> str | None:
+        name, volts, amps = query[:3], self._model.voltage, self._model.current
+        if name in _SWITCHES and query.endswith("?"):
+            return f"{_SWITCHES[name]}{self._switches[name]:d}"
+        match query:
+            case "MDL?":
+                return f"Nemic-Lambda ZUP({volts.limit:g}V-{amps.limit:g}A)"
+            case "REV?":
+                return f"Ver {volts.limit:g}-{amps.limit:g} 1.0"
+            case "RMT?":
+                return f"RM{self._remote}"
+            case "FLD?":
+                return f"FD{self._foldback:d}"
+            case "VOL!" | "CUR!" | "OVP?" | "UVP?":
+                prefix = {"VOL": "SV", "CUR": "SA", "OVP": "OP", "UVP": "UP"}[name]
+                return prefix + self._field(name).format(self._levels[name])
+            case "VOL?":
+                return "AV" + volts.format(abs(self.measured(self.world.wiring.supply_terminals()[0], volts.step, 0.1)))
+            case "CUR?":
+                return "AA" + amps.format(abs(self.measured(self.world.wiring.supply_terminals()[1], amps.step)))
+            case "STA?":
+                on, switch = self._switches["OUT"], self._switches
+                limited = on and self.world.wiring.supply_terminals()[1] >= self._levels["CUR"]
+                alarmed = self._tripped or bool(self._errors)
+                bits = (
+                    limited,
+                    self._foldback,
+                    switch["AST"],
+                    on,
+                    switch["SRF"],
+                    switch["SRV"],
+                    switch["SRT"],
+                    alarmed,
+                )
+                return "OS" + "".join(f"{bit:d}" for bit in bits)
+            case "ALM?":
+                return f"AL{self._tripped:d}000{bool(self._errors):d}"
+            case "STP?":
+                return "PS" + "".join(f"{bit in self._errors:d}" for bit in range(5))
+            case "STT?":
+                return "".join(str(self._answer(part)) for part in _STATUS_PARTS)
+        return None
