@@ -1,0 +1,6 @@
+"""Fits the three-branch model to logs of voltage and current."""
+
+from bench.estimation.fitting.estimator import fit
+from bench.estimation.fitting.result import Fit, Parameter
+
+__all__ = ["Fit", "Parameter", "fit"]

@@ -1,0 +1,119 @@
+"""From logs to a fitted device."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bench.errors import InputError, suggest
+from bench.estimation.fitting import advice, intervals, lmse, zubieta
+from bench.estimation.fitting.preparation import Prepared, prepare
+from bench.estimation.fitting.response import output_error
+from bench.estimation.fitting.result import Fit
+from bench.estimation.fitting.selection import Estimate, estimate
+from bench.estimation.fitting.solver import Problem
+from bench.estimation.fitting.unknowns import BOW, R_LEAK, RIPPLES, Unknowns
+from bench.logs.log import Log
+from bench.models.circuits import ThreeBranch
+from bench.models.device import Device
+from bench.models.network import Array
+
+METHODS = ("refined", "lmse", "zubieta")
+
+
+def fit(
+    logs: Log | Sequence[Log],
+    device: Device | None = None,
+    method: str = "refined",
+    *,
+    branches: int = 3,
+    quadratic: bool | None = None,
+) -> Fit:
+    """Fits one model to all the logs. Of `device`, only the ratings and the leakage are used.
+
+    `quadratic` forces the term c_quad on or off; left alone, it is used where the logs call for it.
+    Raises InputError, with the remedy, for logs that do not suit the method.
+    """
+    logs = [logs] if isinstance(logs, Log) else list(logs)
+    _check_request(logs, method, branches, quadratic)
+    data = prepare(logs)
+    peak = float(np.max(np.abs(data.points.voltage)))
+    top = max(peak, device.rated_voltage) if device else peak
+    unknowns = Unknowns(data, branches, top, _leakage(device), device.rated_esr if device else None)
+
+    if method == "zubieta":
+        found = _from_events(data, unknowns, ", ".join(log.name for log in logs))
+    else:
+        problem = Problem(unknowns, data.points, data.noise, lmse.equation_error if method == "lmse" else output_error)
+        found = estimate(problem, [lmse.search(unknowns, data.points), unknowns.typical], quadratic)
+
+    model, parameters = unknowns.model(found.theta), intervals.parameters(unknowns, found)
+    record = data.record
+    errors = output_error(unknowns.circuits(found.theta), record)[0]
+    rms_error = record.rms(errors)
+    warnings = (
+        *data.warnings,
+        *advice.undetermined(data, unknowns, model, parameters),
+        *advice.mismatch(rms_error, data.noise, top),
+    )
+    return Fit(
+        method=method,
+        model=model,
+        device=replace(device, model=model) if device else _inferred_device(logs, data, model, peak),
+        parameters=parameters,
+        rms_error_v=rms_error,
+        noise_v=data.noise,
+        simple_capacitance_f=data.capacitance,
+        simple_rms_error_v=record.rms(record.centred(record.charge / data.capacitance - record.voltage)),
+        voltages=_by_log(logs, data, np.where(record.rows > 0, record.voltage + errors, np.nan)),
+        warnings=warnings,
+    )
+
+
+def _check_request(logs: Sequence[Log], method: str, branches: int, quadratic: bool | None) -> None:
+    if not logs:
+        raise InputError("there is no log to fit. Give at least one.")
+    if method not in METHODS:
+        raise InputError(f"unknown method '{method}'. {suggest(method, METHODS)}")
+    if branches not in (1, 2, 3):
+        raise InputError(f"a model cannot have {branches} branches. Ask for 1, 2 or 3.")
+    if method == "zubieta" and (branches != 3 or quadratic):
+        raise InputError("the zubieta method gives three branches and no quadratic term. Use the method 'refined'.")
+
+
+def _leakage(device: Device | None) -> float | None:
+    r_leak: float = getattr(device and device.model, "r_leak", math.inf)
+    return r_leak if math.isfinite(r_leak) else None
+
+
+def _from_events(data: Prepared, unknowns: Unknowns, name: str) -> Estimate:
+    """The method has no intervals of its own. These follow from how far its model misses the logs."""
+    theta = zubieta.read_events(data, unknowns, name)
+    problem = Problem(unknowns, data.points, data.noise, output_error)
+    if not unknowns.looks_rested.all():
+        theta = problem.solve(theta, unknowns.lags(~unknowns.looks_rested)).theta
+    uncertain = ~unknowns.mask(BOW, *RIPPLES) & ~unknowns.lags(unknowns.looks_rested)
+    return Estimate(theta, problem.covariance(problem.assess(theta), uncertain), unknowns.mask(R_LEAK))
+
+
+def _inferred_device(logs: Sequence[Log], data: Prepared, model: ThreeBranch, peak: float) -> Device:
+    """Ratings no higher than what the logs show the cell to have borne, but for rounding."""
+    return Device(
+        name=f"Fitted to {logs[0].name}",
+        rated_voltage=_rounded(peak, 3),
+        rated_capacitance=_rounded(data.capacitance, 3),
+        max_current=_rounded(float(np.max(np.abs(data.record.current))), 3),
+        model=model,
+    )
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _by_log(logs: Sequence[Log], data: Prepared, values: Array) -> tuple[Array, ...]:
+    columns = tuple(np.full(len(log), np.nan) for log in logs)
+    for stretch, part in zip(data.stretches, np.split(values, data.record.firsts[1:]), strict=True):
+        columns[stretch.log][stretch.start : stretch.stop] = part
+    return columns

@@ -1,0 +1,179 @@
+"""Cuts logs into the unbroken stretches that can be fitted, and takes their first measure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from itertools import pairwise
+
+import numpy as np
+
+from bench.errors import InputError
+from bench.estimation.fitting import cleaning
+from bench.estimation.fitting.record import Mask, Record
+from bench.estimation.fitting.thinning import thinned
+from bench.logs.log import Log
+from bench.models.network import Array
+
+FEWEST_ROWS = 20
+MOST_STRETCHES = 24
+MOST_POINTS = 30_000
+_SHORTEST_STRETCH = 8
+_HOLE_RATIO = 10.0
+_EXCERPTS = 4
+_NEEDS = "A fit needs a charge or a discharge that moves the voltage, best with a rest after it."
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Rows `start` to `stop` of log number `log`. `shorted_for` is the length of a short that ends at its start."""
+
+    log: int
+    start: int
+    stop: int
+    shorted_for: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """`record` has every row of the `stretches`, and `points` is its thinned form.
+
+    `resistance` (zero without a switch) and `capacitance` are the series RC circuit read straight from the logs.
+    A current within `tolerance` of zero is a rest.
+    """
+
+    stretches: Sequence[Stretch]
+    record: Record
+    points: Record
+    resistance: float
+    capacitance: float
+    noise: float
+    tolerance: float
+    warnings: tuple[str, ...]
+
+
+def prepare(logs: Sequence[Log]) -> Prepared:
+    for log in logs:
+        _check(log)
+    stretches = [stretch for number, log in enumerate(logs) for stretch in _stretches(number, log)]
+    longest = sorted(stretches, key=lambda stretch: stretch.start - stretch.stop)[:MOST_STRETCHES]
+    chosen = [stretch for stretch in stretches if stretch in longest]
+    if sum(stretch.stop - stretch.start for stretch in chosen) < FEWEST_ROWS:
+        raise InputError(
+            f"there are fewer than {FEWEST_ROWS} rows to fit, outside shorts and gaps. {_NEEDS}", _names(logs)
+        )
+    warnings = []
+    if len(chosen) < len(stretches):
+        warnings.append(f"Of {len(stretches)} unbroken stretches, only the {len(chosen)} longest were fitted.")
+    prepared = _measure(logs, chosen, warnings)
+    if len(prepared.points) > MOST_POINTS:
+        share = MOST_POINTS / len(prepared.points)
+        warnings.append(f"The logs are too long to fit whole. Excerpts that make up {share:.1%} of them were fitted.")
+        prepared = _measure(logs, [part for stretch in chosen for part in _excerpts(stretch, share, chosen)], warnings)
+    return prepared
+
+
+def _names(logs: Sequence[Log]) -> str:
+    return ", ".join(log.name for log in logs)
+
+
+def _check(log: Log) -> None:
+    if not len(log.time) == len(log.voltage) == len(log.current):
+        raise InputError("time, voltage and current differ in length. Give one entry a row for each.", log.name)
+    if not all(np.isfinite(column).all() for column in (log.time, log.voltage, log.current)):
+        raise InputError("some values are not finite. Drop those rows, and list the breaks as gaps.", log.name)
+    if np.any(np.diff(log.time) < 0):
+        raise InputError("time runs backwards. Sort the rows, or give each run as a log of its own.", log.name)
+
+
+def _rows_of_type(log: Log, kind: str) -> Mask:
+    if log.step is None:
+        return np.zeros(len(log), bool)
+    return np.isin(log.step, [number for number, name in log.step_types.items() if name == kind])
+
+
+def _holes(time: Array) -> list[int]:
+    """The rows that follow an interval far longer than those on either side: what flowed in it is in doubt."""
+    rows = np.flatnonzero(np.diff(time) > 0) + 1
+    width = time[rows] - time[rows - 1]
+    around = np.pad(width, 2)
+    neighbours = np.maximum.reduce([around[:-4], around[1:-3], around[3:-1], around[4:]])
+    return rows[width > _HOLE_RATIO * neighbours].tolist()
+
+
+def _stretches(number: int, log: Log) -> list[Stretch]:
+    """A short is left out, since over hours the smallest offset in its measured current adds up."""
+    if len(log) < _SHORTEST_STRETCH:
+        return []
+    shorted = _rows_of_type(log, "short")
+    edges = np.flatnonzero(np.diff(shorted)) + 1
+    stretches, shorted_for = [], 0.0
+    for start, stop in pairwise(sorted({0, len(log), *edges.tolist(), *log.gaps, *_holes(log.time)})):
+        if shorted[start]:
+            shorted_for = float(log.time[stop - 1] - log.time[start])
+            continue
+        if stop - start >= _SHORTEST_STRETCH and log.time[stop - 1] > log.time[start]:
+            stretches.append(Stretch(number, start, stop, 0.0 if start in log.gaps else shorted_for))
+        shorted_for = 0.0
+    return stretches
+
+
+def _excerpts(stretch: Stretch, share: float, among: Sequence[Stretch]) -> list[Stretch]:
+    count = max(_EXCERPTS // len(among), 1)
+    rows = stretch.stop - stretch.start
+    length = min(max(int(rows * share / count), _SHORTEST_STRETCH), rows)
+    starts = np.linspace(stretch.start, stretch.stop - length, count).astype(int).tolist()
+    return [Stretch(stretch.log, s, s + length, stretch.shorted_for * (s == stretch.start)) for s in starts]
+
+
+def _columns(log: Log, resting: Mask, stretch: Stretch) -> tuple[Array, Array, Array]:
+    rows = slice(stretch.start, stretch.stop)
+    time, voltage, current = (np.asarray(column[rows], float) for column in (log.time, log.voltage, log.current))
+    # With the gates open, a small reading is the meter's offset, which would pass for leakage.
+    offset = resting[rows] & (np.abs(current) < 0.05 * np.max(np.abs(current)))
+    return time - time[0], voltage, np.where(offset, 0.0, current)
+
+
+def _measure(logs: Sequence[Log], stretches: Sequence[Stretch], warnings: Sequence[str]) -> Prepared:
+    resting = [_rows_of_type(log, "rest") for log in logs]
+    columns = [_columns(logs[stretch.log], resting[stretch.log], stretch) for stretch in stretches]
+    time, voltage, current = (np.concatenate(column) for column in zip(*columns, strict=True))
+    if not np.any(current[time > 0]):
+        raise InputError(f"no current flows. {_NEEDS}", _names(logs))
+    tolerance = cleaning.current_tolerance(current)
+    resistance = cleaning.jump_resistance(voltage, current, cleaning.switches(current, tolerance) & (time > 0))
+    noise = cleaning.noise_level(voltage - resistance * current)
+    parts = [_record(number, *part, resistance, noise, tolerance) for number, part in enumerate(columns)]
+    record = Record(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Record)))
+    points = thinned(record, tolerance, MOST_POINTS)
+
+    moved = points.changes(points.charge) * (np.abs(points.current) > tolerance)
+    swing = float(np.sign(moved) @ points.changes(points.voltage - resistance * points.current))
+    if abs(swing) <= 10 * noise + 1e-9:
+        raise InputError(f"the voltage hardly follows the current. {_NEEDS}", _names(logs))
+    if swing < 0:
+        raise InputError(
+            "the voltage falls as charge goes in. Positive current must charge: use --invert-current, "
+            "or a negative --current for a discharge.",
+            _names(logs),
+        )
+    spikes = int(np.sum(record.rows == 0))
+    if spikes > 2 * len(stretches):
+        warnings = [*warnings, f"{spikes} of {len(record)} rows stand off from their neighbours and were left out."]
+    capacitance = float(np.abs(moved).sum() / swing)
+    return Prepared(stretches, record, points, resistance, capacitance, noise, tolerance, tuple(warnings))
+
+
+def _record(
+    number: int, time: Array, voltage: Array, current: Array, resistance: float, noise: float, tolerance: float
+) -> Record:
+    current, spikes = cleaning.despiked(voltage, current, resistance, noise, tolerance)
+    switched_at = np.maximum.accumulate(np.where(cleaning.switches(current, tolerance), np.roll(time, 1), 0.0))
+    return Record(
+        time=time,
+        charge=np.cumsum(current * np.diff(time, prepend=0.0)),
+        voltage=voltage,
+        current=current,
+        drift=cleaning.current_drift(time, current, tolerance),
+        age=time - switched_at,
+        rows=1.0 - spikes,
+        stretch=np.full(len(time), number, np.int64),
+    )

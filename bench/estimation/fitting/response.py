@@ -1,0 +1,135 @@
+"""The three-branch circuit's voltage for many sets of parameters at once.
+
+The steps depend on the record alone, never on the parameters, so the voltage is a smooth function of them and
+differences between sets give clean derivatives. The scheme is that of `bench.models.integrator`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.compiled import compiled
+from bench.estimation.fitting.record import Indices, Record
+from bench.models.network import Array
+
+DEGREE = 5
+_GAMMA = 1 - 0.5**0.5
+_FIRST_STEP = 0.1
+_STEP_GROWTH = 0.1
+_CHARGE_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Circuits:
+    """The last axis of each array runs over the circuits.
+
+    `first` has the coefficients of dq/dv1 in powers of v1 − `centre`, up to DEGREE. `c` and `r` have the two slow
+    branches. `start` is indexed by branch and stretch. `lead` is the share of the current's drift that the
+    voltage shows: 1 where the current changes smoothly, 0 where it is held from row to row.
+    """
+
+    centre: float
+    first: Array
+    r1: Array
+    c: Array
+    r: Array
+    leak: Array
+    lead: Array
+    start: Array
+
+
+def output_error(circuits: Circuits, record: Record) -> Array:
+    """Simulated less measured voltage, with a row for each circuit."""
+    k = circuits
+    inner = _inner_voltage(
+        *(np.ascontiguousarray(values) for values in (k.first, k.r1, k.c, k.r, k.leak, k.start - k.centre)),
+        k.centre,
+        record.changes(record.time),
+        record.changes(record.charge),
+        record.age,
+        record.stretch,
+        _CHARGE_SHARE * record.charge_span,
+    )
+    parallel = 1 / (1 / k.r1 + (1 / k.r).sum(axis=0) + k.leak)
+    inner += np.column_stack([parallel, parallel * k.lead, -np.ones_like(parallel)]) @ np.array(
+        [record.current, record.drift, record.voltage]
+    )
+    return inner
+
+
+@compiled
+def _inner_voltage(
+    first: Array,
+    r1: Array,
+    c: Array,
+    r: Array,
+    leak: Array,
+    start: Array,
+    centre: float,
+    widths: Array,
+    charges: Array,
+    age: Array,
+    stretch: Indices,
+    most_charge: float,
+) -> Array:
+    """The terminal voltage less the drop across the parallel resistance. Inside, voltages count from `centre`."""
+    count = len(r1)
+    result = np.empty((count, len(widths)))
+    state = np.empty((4, count))
+    for point in range(len(widths)):
+        if point == 0 or stretch[point] != stretch[point - 1]:
+            for k in range(count):
+                for branch in range(3):
+                    state[branch, k] = start[branch, stretch[point], k]
+                state[3, k] = _charge(first, k, state[0, k])
+        left = widths[point]
+        current = charges[point] / left
+        while left > 0:
+            h = min(left, _FIRST_STEP + _STEP_GROWTH * max(age[point] - left, 0.0), most_charge / abs(current))
+            _step(state, first, r1, c, r, leak, centre, current, _GAMMA * h)
+            left -= h
+        for k in range(count):
+            g1, g2, g3 = 1 / r1[k], 1 / r[0, k], 1 / r[1, k]
+            driven = g1 * state[0, k] + g2 * state[1, k] + g3 * state[2, k] - leak[k] * centre
+            result[k, point] = centre + driven / (g1 + g2 + g3 + leak[k])
+    return result
+
+
+@compiled
+def _step(
+    state: Array, first: Array, r1: Array, c: Array, r: Array, leak: Array, centre: float, current: float, h: float
+) -> None:
+    """Two implicit stages of length h. `state` has v1, v2, v3 and the first branch's charge."""
+    for reach in (1 / _GAMMA - 1, 1.0):
+        for k in range(len(r1)):
+            # Within a stage, a slow branch is a source behind r + h/c, so the first branch sees one linear circuit.
+            g2, g3 = c[0, k] / (r[0, k] * c[0, k] + h), c[1, k] / (r[1, k] * c[1, k] + h)
+            shunt = g2 + g3 + leak[k]
+            supply = current + g2 * state[1, k] + g3 * state[2, k] - leak[k] * centre
+            divider = 1 / (1 + shunt * r1[k])
+            v1 = state[0, k]
+            for _ in range(2):
+                excess = _charge(first, k, v1) - state[3, k] - h * (supply - shunt * v1) * divider
+                v1 -= excess / (_capacitance(first, k, v1) + h * shunt * divider)
+            i1 = (supply - shunt * v1) * divider
+            volts = v1 + r1[k] * i1
+            state[0, k] = v1
+            state[1, k] += reach * h * g2 * (volts - state[1, k]) / c[0, k]
+            state[2, k] += reach * h * g3 * (volts - state[2, k]) / c[1, k]
+            state[3, k] += reach * h * i1
+
+
+@compiled
+def _capacitance(first: Array, k: int, x: float) -> float:
+    total = 0.0
+    for power in range(DEGREE, -1, -1):
+        total = total * x + first[power, k]
+    return total
+
+
+@compiled
+def _charge(first: Array, k: int, x: float) -> float:
+    total = 0.0
+    for power in range(DEGREE, -1, -1):
+        total = (total + first[power, k] * (1 / (power + 1))) * x
+    return total

@@ -1,0 +1,51 @@
+"""What a fit returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bench.models.circuits import ThreeBranch
+from bench.models.device import Device
+from bench.models.network import Array
+
+UNITS = {
+    "c1": "F",
+    "c_var": "F/V",
+    "r1": "ohm",
+    "c2": "F",
+    "r2": "ohm",
+    "c3": "F",
+    "r3": "ohm",
+    "r_leak": "ohm",
+    "c_quad": "F/V2",
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A value in SI units with its 95 % interval. One that is not `identified` rests on a prior, not on the logs."""
+
+    value: float
+    low: float
+    high: float
+    identified: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`parameters` has an entry for each field of the model; a term that is absent has an interval of no width.
+
+    `device` is the given device with the fitted model, or else one whose ratings were inferred from the logs.
+    `voltages` has the model's voltage for each log, with NaN in the rows that were left out.
+    `simple_capacitance_f` is the baseline of one fixed capacitance, and `simple_rms_error_v` its error.
+    """
+
+    method: str
+    model: ThreeBranch
+    device: Device
+    parameters: Mapping[str, Parameter]
+    rms_error_v: float
+    noise_v: float
+    simple_capacitance_f: float
+    simple_rms_error_v: float
+    voltages: tuple[Array, ...]
+    warnings: tuple[str, ...]
