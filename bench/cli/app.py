@@ -6,13 +6,27 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import analyze, convert, export, fit, hardware, regress, replay, report, run, track, train
+from bench.cli import (
+    analyze,
+    convert,
+    diagnose,
+    export,
+    fit,
+    hardware,
+    regress,
+    replay,
+    report,
+    run,
+    track,
+    train,
+    watch,
+)
 from bench.cli.output import print_json
 from bench.errors import CapbenchError, InputError
 from bench.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for commands in (run, replay, regress, convert, fit, track, analyze, train, report, export, hardware):
+for commands in (run, replay, regress, convert, fit, track, analyze, train, report, watch, export, diagnose, hardware):
     app.add_typer(commands.app)
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bench.errors import InputError
 from bench.models import integrator
-from bench.models.device import REFERENCE_TEMPERATURE, Device
+from bench.models.circuits import Model
+from bench.models.device import REFERENCE_TEMPERATURE, Thermal
 from bench.models.simulation import Cell
 from drivers.sim.circuit import Drive
 
@@ -15,14 +15,14 @@ _TEMPERATURE_STEP = 0.02
 
 
 class VirtualCell:
-    """A device's model in time, with self-heating if the device describes it. It keeps the truth for checks."""
+    """A model in time, with self-heating if it has a thermal part. It keeps the truth for checks."""
 
-    def __init__(self, device: Device, voltage: float = 0.0, ambient: float = REFERENCE_TEMPERATURE) -> None:
-        if device.model is None:
-            raise InputError(f"{device.name} has no model to simulate. Add one, or make one with 'capbench fit --out'.")
-        cell = Cell(device.model, voltage)
+    def __init__(
+        self, model: Model, thermal: Thermal | None = None, voltage: float = 0.0, ambient: float = REFERENCE_TEMPERATURE
+    ) -> None:
+        cell = Cell(model, voltage)
         self._network, self._state, self._meters = cell.network, cell.state, cell.meters
-        self._thermal = device.thermal
+        self._thermal = thermal
         self._drive = np.zeros(integrator.DRIVE_SIZE)
         self.ambient = self.temperature = ambient
         self.voltage = self.current = self.charge = self.loss = 0.0

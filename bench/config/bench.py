@@ -1,0 +1,224 @@
+"""Bench files: which instrument plays each role, and where it is."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from bench.config.document import Document, read_document
+from bench.config.fields import (
+    Amperes,
+    AnyCase,
+    Celsius,
+    Ohms,
+    OhmsOrZero,
+    Quantity,
+    Seconds,
+    Section,
+    Share,
+    Volts,
+    Watts,
+)
+from bench.config.shipped import locate
+from bench.errors import suggest
+from drivers.base import Calibration, Driver, Settings
+from drivers.registry import driver_names, find_driver, simulator_names
+from drivers.roles import Gate, Ratings
+from drivers.sim.faults import LINE_FAULTS, ROLE_NEEDED, BenchFaultKind, Fault, LineFaultKind
+from drivers.sim.wiring import Conditions
+
+Role = Literal["board", "source", "load", "meter", "chamber"]
+ROLES: tuple[Role, ...] = ("board", "source", "load", "meter", "chamber")
+
+_LIMITS = ("max_voltage", "max_current", "max_power")
+
+Gain = Annotated[float, Field(ge=0.5, le=2)]
+AnyVolts = Annotated[float, Quantity("V", "any")]
+AnyAmperes = Annotated[float, Quantity("A", "any")]
+
+
+class CalibrationSection(Section):
+    voltage_gain: Gain = 1.0
+    voltage_offset: AnyVolts = 0.0
+    current_gain: Gain = 1.0
+    current_offset: AnyAmperes = 0.0
+    coarse_current_gain: Gain = 1.0
+    coarse_current_offset: AnyAmperes = 0.0
+    clock_error: Annotated[float, Quantity("%", "any"), Field(ge=-0.1, le=0.1)] = 0.0
+
+    def build(self) -> Calibration:
+        return Calibration(**self.model_dump())
+
+
+class InstrumentSection(Section):
+    driver: Annotated[str, AnyCase]
+    port: str | None = None
+    resource: str | None = None
+    model: str | None = None
+    address: int | None = None
+    channel: int = Field(1, ge=1, le=8)
+    baud: int | None = Field(None, ge=300, le=1_000_000)
+
+
+class OutputSection(InstrumentSection):
+    """The limits lower the instrument's own, for thin leads or a small fuse."""
+
+    four_wire: bool = False
+    max_voltage: Volts = math.inf
+    max_current: Amperes = math.inf
+    max_power: Watts = math.inf
+
+
+class BoardSection(InstrumentSection):
+    divider: float = Field(1.0, ge=1, le=1000)
+    current_range: Amperes = Settings.current_range
+    temperature_sensor: bool = True
+    calibration: CalibrationSection = CalibrationSection()
+
+
+class FaultSection(Section):
+    kind: Annotated[LineFaultKind | BenchFaultKind, AnyCase]
+    role: Annotated[Role | None, AnyCase] = None
+    at: Annotated[float, Quantity("s", "not negative")] = 0.0
+    duration: Seconds = Field(math.inf, alias="for")
+    rate: Annotated[Share, Field(le=1)] | None = None
+    gate: Annotated[Literal["charge", "discharge", "short"], AnyCase] = "charge"
+
+    def build(self) -> Fault:
+        return Fault(self.kind, self.role, self.at, self.duration, self.rate, Gate[self.gate.upper()])
+
+
+class SimulationSection(Section):
+    """`board_errors` gives the board's true calibration, and `lead_resistance` the true leads, where they differ."""
+
+    device: str | None = None
+    start_voltage: Annotated[float, Quantity("V", "not negative")] = 0.0
+    ambient: Celsius = 25.0
+    noise: Annotated[float, Quantity("V", "not negative")] = Conditions.noise
+    lead_resistance: OhmsOrZero | None = None
+    board_errors: CalibrationSection = CalibrationSection()
+    faults: list[FaultSection] = []
+
+
+class BenchFile(Section):
+    name: str | None = None
+    description: str = ""
+    source: OutputSection | None = None
+    load: OutputSection | None = None
+    board: BoardSection | None = None
+    meter: InstrumentSection | None = None
+    chamber: InstrumentSection | None = None
+    lead_resistance: OhmsOrZero = 0.0
+    short_resistance: Ohms = Conditions.short_resistance
+    simulation: SimulationSection | None = None
+    served: bool = False
+
+
+@dataclass(frozen=True)
+class InstrumentSpec:
+    """`owner` is the first role that names this instrument; a source-measure unit is both source and load."""
+
+    owner: Role
+    name: str
+    driver: type[Driver]
+    settings: Settings
+    ratings: Ratings
+    port: str | None
+    resource: str | None
+
+
+@dataclass(frozen=True)
+class Bench:
+    """`served` marks real ports with simulators behind them."""
+
+    name: str
+    instruments: dict[Role, InstrumentSpec]
+    lead_resistance: float
+    short_resistance: float
+    simulation: SimulationSection | None
+    served: bool
+    document: Document
+
+    @property
+    def simulated(self) -> bool:
+        return self.served or self.simulation is not None
+
+    def ratings(self, role: Role) -> Ratings | None:
+        return self.instruments[role].ratings if role in self.instruments else None
+
+    @property
+    def max_current(self) -> float:
+        """The most that every instrument in the current's path can take."""
+        rated = (self.ratings(role) for role in ("board", "source", "load"))
+        return min(ratings.max_current for ratings in rated if ratings)
+
+    @property
+    def current_resolution(self) -> float:
+        ratings = self.ratings("board") or self.ratings("source") or self.instruments["load"].ratings
+        return ratings.resolution
+
+
+def load_bench(source: str | Path) -> Bench:
+    """Reads a bench file, given by path or shipped name."""
+    return parse_bench(read_document(locate("bench", source)))
+
+
+def parse_bench(document: Document) -> Bench:
+    data = document.data
+    if data.get("simulation", {}) is None:
+        data = data | {"simulation": {}}
+    file = document.validate(BenchFile, data)
+    if not file.source and not file.load:
+        raise document.error((), "a bench needs a 'source', a 'load' or both. Add one, with its driver and port.")
+    instruments: dict[Role, InstrumentSpec] = {}
+    for role in ROLES:
+        if section := getattr(file, role):
+            instruments[role] = _instrument(document, role, section, instruments, file.simulation is not None)
+    for index, fault in enumerate(file.simulation.faults if file.simulation else ()):
+        at, needed = ("simulation", "faults", index), fault.role or ROLE_NEEDED.get(fault.kind)
+        if needed and needed not in instruments:
+            raise document.error(at, f"this fault needs a {needed}, and the bench has none. Remove the fault.")
+        if fault.rate is not None and fault.kind not in LINE_FAULTS:
+            raise document.error(at, f"'{fault.kind}' happens once and has no rate. Give its time with 'at'.")
+    name = file.name or Path(document.name).stem
+    return Bench(name, instruments, file.lead_resistance, file.short_resistance, file.simulation, file.served, document)
+
+
+def _instrument(
+    document: Document, role: Role, section: InstrumentSection, earlier: dict[Role, InstrumentSpec], simulated: bool
+) -> InstrumentSpec:
+    known = simulator_names() if simulated else driver_names()
+    if section.driver not in known:
+        raise document.error((role, "driver"), f"unknown driver '{section.driver}'. {suggest(section.driver, known)}")
+    driver = find_driver(section.driver)
+    if role not in driver.roles:
+        raise document.error(
+            (role, "driver"), f"'{section.driver}' is a {driver.roles[0]}. 'capbench list' shows a {role}'s drivers."
+        )
+    place = section.port or section.resource
+    if simulated and place:
+        raise document.error((role,), "a bench with a 'simulation' section opens no port. Remove one or the other.")
+    if not simulated and bool(section.port) == bool(section.resource):
+        raise document.error((role,), f"the {role} needs either a serial 'port' or a VISA 'resource'. Give one.")
+    values: dict[str, Any] = {key: getattr(section, key) for key in vars(Settings()) if hasattr(section, key)}
+    if isinstance(section, BoardSection):
+        values["calibration"] = section.calibration.build()
+    settings = Settings(**values)
+    try:
+        ratings = driver.ratings(settings)
+    except ValueError as error:
+        raise document.error((role, "model"), str(error)) from None
+    if isinstance(section, OutputSection):
+        limits = {key: min(getattr(section, key), getattr(ratings, key)) for key in _LIMITS}
+        ratings = Ratings(**vars(ratings) | limits)
+    owner = role
+    for other in earlier.values():
+        if place == (other.port or other.resource) and (place or other.driver is driver):
+            if other.driver is not driver or other.settings != settings:
+                raise document.error(
+                    (role,), f"the {role} shares the {other.owner}'s port, but not its driver and settings. Check both."
+                )
+            owner = other.owner
+    return InstrumentSpec(owner, section.driver, driver, settings, ratings, section.port, section.resource)

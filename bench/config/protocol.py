@@ -1,0 +1,195 @@
+"""Protocol files."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from bench.config.bounds import problems
+from bench.config.document import Document, Location
+from bench.config.fields import Quantity, Section
+from bench.config.limits import parse_limit
+from bench.config.parameters import Binding, Scope, Template, bind_parameters
+from bench.config.relative import Setup
+from bench.config.step_sections import STEP_SECTIONS, ProfileSection, Sampling, SamplingSection
+from bench.config.steps import Analysis, Kind, Protocol, Repeat, Step, Threshold, count_steps, distinct_steps
+from bench.errors import suggest
+
+MAX_WRITTEN_STEPS = 50_000
+MAX_EXPANDED_STEPS = 1_000_000_000
+_DEFAULT_TEMPERATURE_WAIT = 6 * 3600.0
+_LOOPS = ("repeat", "for_each")
+
+
+class ProtocolFile(Section):
+    """`device` and `bench` are defaults for virtual runs only."""
+
+    name: str | None = None
+    description: str = ""
+    device: str | None = None
+    bench: str | None = None
+    parameters: dict[str, Any] | None = None
+    sampling: Any = None
+    steps: list[Any] = Field(min_length=1)
+    analysis: list[Any] | str | None = None
+    limits: dict[str, Any] | None = None
+
+
+class DefaultSampling(Section):
+    sampling: Sampling | None = None
+
+
+class StopSection(Section):
+    capacitance_below: str | None = None
+    esr_above: str | None = None
+
+
+class RepeatSection(Section):
+    repeat: int = Field(ge=1, le=MAX_EXPANDED_STEPS)
+    stop_when: StopSection = StopSection()
+    steps: list[Any] = Field(min_length=1)
+
+
+class ForEachSection(Section):
+    for_each: dict[str, Any] = Field(min_length=1)
+    steps: list[Any] = Field(min_length=1)
+
+
+def parse_protocol(document: Document, setup: Setup, overrides: Mapping[str, Any] | None = None) -> Protocol:
+    """Resolves a protocol for one device on one bench, and refuses whatever they cannot take."""
+    template = Template(document.name, document.data, document.lines)
+    file = template.validate(ProtocolFile, document.data)
+    scope = bind_parameters(template, file.parameters or {}, overrides or {})
+    sampling = template.validate(DefaultSampling, template.fill({"sampling": file.sampling}, (), scope)).sampling
+    steps = tuple(_StepParser(template, setup, sampling).items(file.steps, ("steps",), scope, 1))
+    written = [file.analysis] if isinstance(file.analysis, str) else file.analysis or []
+    analysis = tuple(_analysis(template, entry, ("analysis", index), scope) for index, entry in enumerate(written))
+    names = {name for step in distinct_steps(steps) for name in (step.name, step.kind) if name}
+    limits = tuple(
+        parse_limit(template, figure, bounds, setup, [entry.name for entry in analysis], sorted(names))
+        for figure, bounds in template.fill(file.limits or {}, ("limits",), scope).items()
+    )
+    parameters = {name: binding.value for name, binding in scope.items()}
+    return Protocol(file.name or Path(document.name).stem, steps, analysis, limits, file.description, parameters)
+
+
+def _analysis(template: Template, written: Any, at: Location, scope: Scope) -> Analysis:
+    entry = template.fill(written, at, scope)
+    if isinstance(entry, str):
+        return Analysis(entry.lower())
+    if isinstance(entry, dict) and len(entry) == 1:
+        [(name, options)] = entry.items()
+        if isinstance(options, dict | None):
+            return Analysis(name.lower(), options or {})
+    raise template.error(at, "write an analysis as its name, such as 'fit', or as 'fit: {method: lmse}'.")
+
+
+class _StepParser:
+    def __init__(self, template: Template, setup: Setup, sampling: SamplingSection | None) -> None:
+        self.template = template
+        self.setup = setup
+        self.sampling = sampling
+        self.written = 0
+        self.profiles: dict[str, tuple[tuple[float, float], ...]] = {}
+
+    def items(self, nodes: list[Any], at: Location, scope: Scope, copies: int) -> Iterator[Step | Repeat]:
+        """`copies` is how often the enclosing for_each loops write these nodes out."""
+        expanded = 0
+        for index, node in enumerate(nodes):
+            for item in self._item({node: None} if isinstance(node, str) else node, (*at, index), scope, copies):
+                expanded += count_steps([item])
+                if expanded > MAX_EXPANDED_STEPS:
+                    message = f"this makes more than {MAX_EXPANDED_STEPS:,} steps. Repeat less often."
+                    raise self.template.error((*at, index), message)
+                yield item
+
+    def _item(self, node: Any, at: Location, scope: Scope, copies: int) -> Iterator[Step | Repeat]:
+        self.written += 1
+        if max(self.written, copies) > MAX_WRITTEN_STEPS:
+            message = f"for_each writes out more than {MAX_WRITTEN_STEPS:,} steps. Shorten its lists, or use 'repeat'."
+            raise self.template.error(at, message)
+        if not isinstance(node, dict) or not node:
+            raise self.template.error(at, "this is not a step. Write one like '- rest: {for: 30 min}'.")
+        if "repeat" in node:
+            yield self._repeat(node, at, scope, copies)
+        elif "for_each" in node:
+            yield from self._for_each(node, at, scope, copies)
+        else:
+            kind, *others = node
+            if kind not in STEP_SECTIONS:
+                remedy = suggest(kind, [*STEP_SECTIONS, *_LOOPS])
+                raise self.template.error((*at, kind), f"unknown step '{kind}'. {remedy}")
+            if others:
+                remedy = f"Indent it under '{kind}', or start a new step with '-'."
+                raise self.template.error((*at, others[0]), f"'{others[0]}' stands beside '{kind}'. {remedy}")
+            yield self._step(kind, self.template.fill(node[kind], (*at, kind), scope), (*at, kind))
+
+    def _repeat(self, node: dict[str, Any], at: Location, scope: Scope, copies: int) -> Repeat:
+        filled = self.template.fill({key: value for key, value in node.items() if key != "steps"}, at, scope)
+        section = self.template.validate(RepeatSection, node | filled, at)
+        steps = tuple(self.items(section.steps, (*at, "steps"), scope, copies))
+        stops = {}
+        for key, unit in (("capacitance_below", "F"), ("esr_above", "ohm")):
+            if text := getattr(section.stop_when, key):
+                if not any(step.kind == "discharge" for step in distinct_steps(steps)):
+                    message = "stop_when measures each pass's discharge, and this loop has none. Add one."
+                    raise self.template.error((*at, "stop_when"), message)
+                relative = text.endswith("%")
+                try:
+                    stops[key] = Threshold(self.setup.parse(text, Quantity("%" if relative else unit)), relative)
+                except ValueError as error:
+                    raise self.template.error((*at, "stop_when", key), f"{key}: {error}") from None
+        return Repeat(section.repeat, steps, **stops)
+
+    def _for_each(self, node: dict[str, Any], at: Location, scope: Scope, copies: int) -> Iterator[Step | Repeat]:
+        section = self.template.validate(ForEachSection, node, at)
+        choices = []
+        for name, written in section.for_each.items():
+            here = (*at, "for_each", name)
+            values = self.template.fill(written, here, scope)
+            if not values:
+                raise self.template.error(here, f"'{name}' has no values. List them, like [1 A, 100 mA].")
+            origin = self.template.origins.get(here, here)
+            listed = enumerate(values if isinstance(values, list) else [values])
+            choices.append([(name, Binding(v, origin if isinstance(origin, str) else (*origin, n))) for n, v in listed])
+        copies *= math.prod(map(len, choices))
+        for combination in itertools.product(*choices):
+            yield from self.items(section.steps, (*at, "steps"), {**scope, **dict(combination)}, copies)
+
+    def _step(self, kind: Kind, written: Any, at: Location) -> Step:
+        if isinstance(written, str) and kind in ("rest", "short"):
+            written = {"for": written}
+        section = self.template.validate(STEP_SECTIONS[kind], written or {}, at, self.setup)
+        sampling = section.sampling or self.sampling
+        values = section.model_dump(exclude={"sampling", "file", "scale"})
+        step = Step(kind, sampling=sampling and (sampling.first, sampling.max), **values)
+        if isinstance(section, ProfileSection):
+            step = replace(step, profile=self._profile(section, at))
+        elif kind == "hold" and step.current is None:
+            step = replace(step, current=self.setup.references("A")["test_current"])
+        elif kind == "temperature" and step.duration is None:
+            step = replace(step, duration=_DEFAULT_TEMPERATURE_WAIT)
+        for key, message in problems(step, self.setup):
+            raise self.template.error((*at, key) if key else at, f"{key or kind}: {message}")
+        return step
+
+    def _profile(self, section: ProfileSection, at: Location) -> tuple[tuple[float, float], ...]:
+        from bench.logs.profile import read_profile
+
+        if section.file not in self.profiles:
+            path = Path(self.template.name).parent / section.file
+            if not path.is_file():
+                raise self.template.error((*at, "file"), f"there is no file {path}. Put it beside the protocol.")
+            time, current = (column.tolist() for column in read_profile(path))
+            rows = zip(time, time[1:], current, strict=False)
+            self.profiles[section.file] = tuple((end - start, amps) for start, end, amps in rows if end > start)
+        segments = self.profiles[section.file]
+        peak = max((abs(amps) for _, amps in segments), default=0.0)
+        if not peak:
+            raise self.template.error((*at, "file"), "the profile has no current before its last row. Check it.")
+        scale = section.scale / peak if section.scale else 1.0
+        return tuple((seconds, amps * scale) for seconds, amps in segments)

@@ -1,0 +1,73 @@
+"""Quantities that a protocol writes relative to the device and the bench, such as '50 % rated_voltage' or '4 mA/F'."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BeforeValidator, GetCoreSchemaHandler, ValidationInfo
+
+from bench.config.bench import Bench
+from bench.config.fields import Quantity
+from bench.errors import suggest
+from bench.models.device import Device
+
+# The Kalman paper's highest current, 10 A for 50 F.
+_TEST_AMPS_PER_FARAD = 0.2
+_NAMED = re.compile(r"(?:(.*?%)\s*(?:of\s+)?)?([a-z]+(?:_[a-z]+)+)", re.IGNORECASE | re.DOTALL)
+_PER_FARAD = re.compile(r"(.*?)\s*/\s*F(\s*/\s*V)?", re.IGNORECASE | re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a protocol is read for."""
+
+    device: Device
+    bench: Bench
+
+    @property
+    def max_current(self) -> float:
+        outputs = (self.bench.ratings("source"), self.bench.ratings("load"))
+        by_power = min(ratings.max_power for ratings in outputs if ratings) / self.device.rated_voltage
+        return min(self.device.max_current, self.bench.max_current, by_power)
+
+    def references(self, unit: str) -> dict[str, float | None]:
+        device = self.device
+        references: dict[str, dict[str, float | None]] = {
+            "V": {"rated_voltage": device.rated_voltage},
+            "A": {
+                "max_current": self.max_current,
+                "test_current": min(self.max_current, _TEST_AMPS_PER_FARAD * device.rated_capacitance),
+                "short_circuit_current": device.esr and device.rated_voltage / device.esr,
+            },
+            "W": {"max_power": device.rated_voltage * self.max_current},
+            "F": {"rated_capacitance": device.rated_capacitance},
+            "ohm": {"rated_esr": device.esr},
+        }
+        return references.get(unit, {})
+
+    def parse(self, written: Any, quantity: Quantity) -> float:
+        text, known = str(written).strip(), self.references(quantity.unit)
+        if known and (named := _NAMED.fullmatch(text)):
+            name = named[2].lower()
+            if name not in known:
+                raise ValueError(f"'{named[2]}' is not a quantity in {quantity.unit}. {suggest(name, known)}")
+            if (reference := known[name]) is None:
+                raise ValueError(f"'{name}' needs the device's resistance. Add 'rated_esr' to the device file.")
+            value = reference * (Quantity("%").parse(named[1]) if named[1] else 1.0)
+        elif quantity.unit in ("A", "W") and (specific := _PER_FARAD.fullmatch(text)):
+            value = quantity.parse(specific[1]) * self.device.rated_capacitance
+            value *= self.device.rated_voltage if specific[2] else 1.0
+        else:
+            return quantity.parse(written)
+        return float(f"{value:.15g}")
+
+
+class Relative(Quantity):
+    """Like Quantity; validation needs a Setup as its context."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        def parse(written: Any, info: ValidationInfo) -> float:
+            assert isinstance(info.context, Setup)
+            return info.context.parse(written, self)
+
+        return BeforeValidator(parse).__get_pydantic_core_schema__(source, handler)

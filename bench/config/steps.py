@@ -1,0 +1,124 @@
+"""A protocol once its parameters are filled in and its quantities are absolute: SI units and °C."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from bench.units import format_duration, format_quantity
+
+Kind = Literal["short", "charge", "rest", "discharge", "hold", "profile", "temperature"]
+
+
+@dataclass(frozen=True)
+class Step:
+    """Currents and powers are magnitudes, but a profile's (seconds, amperes) segments are signed.
+
+    A hold keeps `voltage` with at most `current`. `sampling` is the first and the longest period.
+    A temperature step waits up to `duration` to come `within` its target, and then soaks.
+    """
+
+    kind: Kind
+    name: str | None = None
+    current: float | None = None
+    power: float | None = None
+    resistance: float | None = None
+    voltage: float | None = None
+    until_voltage: float | None = None
+    until_current: float | None = None
+    duration: float | None = None
+    sampling: tuple[float, float] | None = None
+    profile: tuple[tuple[float, float], ...] = ()
+    temperature: float | None = None
+    within: float = 0.0
+    soak: float = 0.0
+
+    def __str__(self) -> str:
+        if self.kind == "temperature":
+            return f"temperature to {self.temperature:g} °C, soak {format_duration(self.soak)}"
+        levels = ((self.voltage, "V"), (self.current, "A"), (self.power, "W"), (self.resistance, "ohm"))
+        level = next((f" at {format_quantity(value, unit)}" for value, unit in levels if value), "")
+        limits = ((self.until_voltage, "V"), (self.until_current, "A"))
+        ends = [f" until {format_quantity(value, unit)}" for value, unit in limits if value]
+        ends += [f" for {format_duration(self.duration)}"] if self.duration else []
+        return self.kind + level + " or".join(ends)
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """With `relative`, a share of the first pass's value."""
+
+    value: float
+    relative: bool
+
+
+@dataclass(frozen=True)
+class Repeat:
+    count: int
+    steps: "tuple[Step | Repeat, ...]"
+    capacitance_below: Threshold | None = None
+    esr_above: Threshold | None = None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`options` are as written, for the method to check."""
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`key`, which may be dotted, is a figure of the analysis `subject`, or of each step of that name or kind."""
+
+    subject: str
+    key: str
+    of_step: bool
+    unit: str
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Protocol:
+    name: str
+    steps: tuple[Step | Repeat, ...]
+    analysis: tuple[Analysis, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    description: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+
+def distinct_steps(items: Sequence[Step | Repeat]) -> Iterator[Step]:
+    """Each step once, however often it is repeated."""
+    for item in items:
+        yield from distinct_steps(item.steps) if isinstance(item, Repeat) else (item,)
+
+
+def count_steps(items: Sequence[Step | Repeat]) -> int:
+    return sum(item.count * count_steps(item.steps) if isinstance(item, Repeat) else 1 for item in items)
+
+
+def protocol_data(item: Any) -> Any:
+    """Plain data for session.json, without the defaults."""
+    if isinstance(item, Step | Repeat | Threshold | Analysis | Limit | Protocol):
+        values = ((entry, getattr(item, entry.name)) for entry in fields(item))
+        return {entry.name: protocol_data(value) for entry, value in values if value != entry.default}
+    return [protocol_data(entry) for entry in item] if isinstance(item, tuple) else item
+
+
+def protocol_from_data(data: Mapping[str, Any]) -> Protocol:
+    parts = {
+        "steps": tuple(map(_item_from_data, data["steps"])),
+        "analysis": tuple(Analysis(**entry) for entry in data.get("analysis", ())),
+        "limits": tuple(Limit(**entry) for entry in data.get("limits", ())),
+    }
+    return Protocol(**{**data, **parts})
+
+
+def _item_from_data(data: Mapping[str, Any]) -> Step | Repeat:
+    if "count" in data:
+        thresholds = {key: Threshold(**data[key]) for key in ("capacitance_below", "esr_above") if key in data}
+        return Repeat(data["count"], tuple(map(_item_from_data, data["steps"])), **thresholds)
+    sampling = tuple(data["sampling"]) if "sampling" in data else None
+    return Step(**{**data, "sampling": sampling, "profile": tuple(map(tuple, data.get("profile", ())))})

@@ -1,0 +1,44 @@
+"""Wires a bench's simulated instruments to a virtual cell."""
+
+from dataclasses import dataclass
+
+from bench.config.bench import Bench, Role, SimulationSection
+from bench.errors import InputError
+from bench.models.device import Device
+from bench.virtual.cell import VirtualCell
+from drivers.registry import find_simulator
+from drivers.sim.faults import inject
+from drivers.sim.line import Line
+from drivers.sim.wiring import Conditions
+from drivers.sim.world import World
+
+
+@dataclass(frozen=True)
+class Rig:
+    """`world` is the clock and each line a transport. Roles that share an instrument share its line."""
+
+    world: World
+    cell: VirtualCell
+    lines: dict[Role, Line]
+
+    def energised(self) -> list[Role]:
+        return [role for role, line in self.lines.items() if line.instrument.energised]
+
+
+def build_rig(bench: Bench, device: Device, seed: int = 0, *, strict_timing: bool = True) -> Rig:
+    simulation = bench.simulation or SimulationSection()
+    if simulation.start_voltage > device.rated_voltage:
+        message = f"start_voltage is above the {device.rated_voltage:g} V rating of {device.name}. Lower it."
+        raise bench.document.error(("simulation", "start_voltage"), message)
+    if device.model is None:
+        raise InputError(f"{device.name} has no model to simulate. Add one, or make one with 'capbench fit --out'.")
+    cell = VirtualCell(device.model, device.thermal, simulation.start_voltage, simulation.ambient)
+    leads = bench.lead_resistance if simulation.lead_resistance is None else simulation.lead_resistance
+    errors = simulation.board_errors.build()
+    world = World(cell, Conditions(simulation.noise, leads, bench.short_resistance, errors, strict_timing), seed)
+    lines: dict[Role, Line] = {}
+    for role, spec in bench.instruments.items():
+        lines[role] = lines.get(spec.owner) or Line(find_simulator(spec.name)(world, spec.settings), role)
+    for fault in simulation.faults:
+        inject(fault.build(), world, dict(lines.items()))
+    return Rig(world, cell, lines)
