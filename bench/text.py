@@ -16,10 +16,11 @@ def detect_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    start = head[:4096]
-    if start[1::2].count(0) > len(start) // 4:
+    # A power cut can leave any file with a tail of NUL bytes.
+    start = head[:4096].rstrip(b"\0")
+    if start[1::2].count(0) - start[0::2].count(0) > len(start) // 4:
         return "utf-16-le"
-    if start[0::2].count(0) > len(start) // 4:
+    if start[0::2].count(0) - start[1::2].count(0) > len(start) // 4:
         return "utf-16-be"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

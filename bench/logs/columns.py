@@ -1,0 +1,127 @@
+"""Columns: what a heading says, and which column holds a quantity."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bench.units import unit_scale
+
+_BASES = ("s", "V", "A", "Hz", "ohm", "degC", "deg")
+_OTHER_UNITS = {
+    "s": {"ss.xxx": 1.0, "millis": 1e-3, "micros": 1e-6, "sek": 1.0, "std": 3600.0},
+    "Hz": {"1/s": 1.0, "rad/s": 1 / math.tau},
+    "deg": {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "o": 1.0, "rad": 360 / math.tau},
+    "degC": dict.fromkeys(("degc", "°c", "c", "oc", "celsius", "k", "kelvin", "degf", "°f"), 1.0),
+}
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
+_AFTER_SLASH = re.compile(r"(.+?)\s*[/#]\s*(.*)")
+_LAST_WORD = re.compile(r"(.+?)(?: in |[\s_,.:-]+)([^\s_,.:-]+)")
+_NOT_A_UNIT = re.compile(r"z|y|[a-z]{0,4} ?\d+|avg|mean|utc|local|time|trigger|measured|filtered", re.IGNORECASE)
+
+
+def scale_to(unit: str, base: str) -> float | None:
+    """How many of `base` one `unit` is, or None if it measures something else or cannot be told."""
+    unit = re.sub(r"\s+vs\b.*|(?<=[VA]) ?(dc|DC)$", "", unit)
+    if other := _OTHER_UNITS.get(base, {}).get(unit.lower().replace(" ", "")):
+        return other
+    try:
+        return unit_scale(unit, base)
+    except ValueError:
+        return None
+
+
+def base_of(unit: str) -> str | None:
+    if ":" in unit:
+        return "s"
+    return next((base for base in _BASES if scale_to(unit, base)), None)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`key` is the heading without its unit, case and punctuation. `sample` holds the first cells."""
+
+    index: int
+    heading: str
+    key: str
+    unit: str
+    sample: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"'{self.heading[:60]}'" if self.heading else f"column {self.index + 1}"
+
+
+def read_heading(index: int, heading: str, unit: str = "", sample: tuple[str, ...] = ()) -> Column:
+    """`unit` comes from a row of units, and serves where the heading has none."""
+    text = unicodedata.normalize("NFKC", heading).replace("−", "-").strip(" #~%\ufeff\u200b")
+    text = text.replace("′", "'").replace("’", "'").replace('"', "''").removeprefix("Definition=")
+    text = re.sub(r"(?<=') ?\([ab]\)$", "", text)  # ZPlot's names for its two channels
+    name, written = _split_unit(text)
+    unit = re.sub(r"^[(\[]\s*|\s*[)\]]$", "", unicodedata.normalize("NFKC", unit))
+    if unit and (not written or name == written):
+        written = unit
+    key = re.sub(r"[^\w'|<>-]|_|(?<=.)-", "", name.casefold())
+    return Column(index, heading, key, written, sample)
+
+
+def _split_unit(text: str) -> tuple[str, str]:
+    for pattern in (_BRACKETED, _AFTER_SLASH):
+        match = pattern.fullmatch(text)
+        if match and (base_of(match[2].strip()) or not _NOT_A_UNIT.fullmatch(match[2])):
+            return match[1], match[2].strip()
+    if (match := _LAST_WORD.fullmatch(text)) and base_of(match[2]):
+        return match[1], match[2]
+    return text, text if ":" not in text and base_of(text) else ""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`keys` are patterns for a column's key, best first. `base` is its unit here, or None if it has none.
+
+    A column that matches none still serves, as a last resort, if its unit fits and its key does not match `unless`.
+    """
+
+    name: str
+    base: str | None
+    keys: tuple[str, ...]
+    unless: str = ".*"
+
+    def rank(self, column: Column) -> tuple[int, int] | None:
+        base = base_of(column.unit) if self.base else None
+        if base not in (None, self.base):
+            return None
+        fits = base is not None
+        tier = next((tier for tier, key in enumerate(self.keys) if re.fullmatch(key, column.key)), None)
+        if tier is None:
+            return (len(self.keys), 0) if fits and not re.search(self.unless, column.key) else None
+        strange_unit = self.base and column.unit and not fits
+        return tier + 100 * bool(strange_unit), not fits
+
+    def candidates(self, columns: Sequence[Column]) -> list[Column]:
+        """The columns that suit best, without those that repeat an earlier one."""
+        ranked = [(rank, column) for column in columns if (rank := self.rank(column))]
+        # Testers export channels that were not connected as empty columns.
+        ranked = [(rank, column) for rank, column in ranked if any(column.sample)] or ranked
+        best = min((rank for rank, _ in ranked), default=None)
+        distinct: dict[tuple[object, ...], Column] = {}
+        for rank, column in ranked:
+            if rank == best:
+                distinct.setdefault((column.key, column.unit, column.sample), column)
+        return list(distinct.values())
+
+
+def named(columns: Sequence[Column], name: str) -> list[Column]:
+    """The columns that a user means by a heading, a heading without its unit, or a number."""
+    asked = read_heading(0, name.strip())
+    return (
+        [column for column in columns if column.heading == asked.heading]
+        or [column for column in columns if (column.key, column.unit) == (asked.key, asked.unit) and asked.key]
+        or [column for column in columns if column.key == asked.key and asked.key and not asked.unit]
+        or [column for column in columns if str(column.index + 1) == asked.heading]
+    )
+
+
+def listing(columns: Sequence[Column]) -> str:
+    names = [str(column) for column in columns if column.heading or any(column.sample)]
+    return ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")

@@ -1,0 +1,116 @@
+"""Turns any file into blocks of UTF-8 lines that end in a line feed."""
+
+import codecs
+import gzip
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bench.errors import InputError
+from bench.logs.workbook import read_sheets
+from bench.text import detect_encoding
+
+BLOCK_BYTES = 1 << 22
+_LONGEST_LINE = 1 << 24
+_BINARY_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "This is an old or encrypted Excel workbook. Save it as xlsx or CSV.",
+    b"BIO-LOGIC MODULAR FILE": "This is a binary BioLogic file. In EC-Lab, export it as text (.mpt).",
+    b"NEWARE": "This is a binary Neware file. In BTSDA, export it as CSV or xlsx.",
+    b"TDSm": "This is a binary TDMS file. Export it as .lvm, CSV or xlsx.",
+}
+_LINE_WITH_NUL = re.compile(rb"^[^\n\0]*\0.*", re.MULTILINE)
+_QUOTED_CELL = re.compile(rb'(?<![^\n,;\t])"(?:[^"]|""){0,2000}+"(?![^\n,;\t])')
+
+
+@dataclass(frozen=True)
+class Source:
+    """A text file or one sheet of a workbook. Only the last block may lack its line feed."""
+
+    path: Path
+    blocks: Callable[[], Iterator[bytes]]
+    sheet: str | None = None
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return InputError(message, self.path if self.sheet is None else f"{self.path}, sheet '{self.sheet}'", line)
+
+
+def open_sources(path: Path, sheet: str | None = None) -> list[Source]:
+    if path.is_dir():
+        raise InputError("This is a folder. Name a file in it.", path)
+    if not path.is_file():
+        raise InputError("There is no such file. Check the path.", path)
+    with path.open("rb") as file:
+        start = file.read(32)
+    if start.startswith(b"PK\x03\x04"):
+        return [_sheet_source(path, name, text) for name, text in read_sheets(path, sheet).items()]
+    for mark, message in _BINARY_FORMATS.items():
+        if start.startswith(mark) and (b"\0" in start or not start.isascii() or b"\x1a" in start):
+            raise InputError(message, path)
+    return [Source(path, lambda: _whole_lines(path, _as_utf8(_raw_blocks(path, start.startswith(b"\x1f\x8b")))))]
+
+
+def _sheet_source(path: Path, name: str, text: bytes) -> Source:
+    starts = range(0, len(text), BLOCK_BYTES)
+    return Source(path, lambda: _whole_lines(path, (text[at : at + BLOCK_BYTES] for at in starts)), name)
+
+
+def _raw_blocks(path: Path, compressed: bool) -> Iterator[bytes]:
+    try:
+        with gzip.open(path) if compressed else path.open("rb") as file:
+            while block := file.read(BLOCK_BYTES):
+                yield block
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("The compressed file is damaged or cut short. Copy it again.", path) from None
+
+
+def _as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(blocks, b"")
+    encoding = detect_encoding(first)
+    if encoding == "cp1252" and "电压".encode("gb18030") in first:
+        encoding = "gb18030"  # Neware and Landt testers under Chinese Windows; the word is "voltage".
+    if encoding.startswith("utf-8"):
+        yield first.removeprefix(codecs.BOM_UTF8)
+        yield from blocks
+        return
+    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    yield decoder.decode(first).encode("utf-8")
+    for block in blocks:
+        yield decoder.decode(block).encode("utf-8")
+
+
+def _whole_lines(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for block in blocks:
+        text = rest + block
+        # A carriage return at the very end may be half of a pair.
+        end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+        rest = text[end:]
+        if rest.endswith(b"\0"):
+            rest = rest.rstrip(b"\0") + b"\0"
+        if len(rest) > _LONGEST_LINE:
+            raise InputError("This is not a table: it has no line ends. Export the data as CSV or xlsx.", path)
+        if end:
+            yield _tidy(text[:end])
+    if rest := rest.rstrip(b"\0\x1a"):
+        yield _tidy(rest)
+
+
+def _tidy(text: bytes) -> bytes:
+    if b"\r" in text:
+        paired = text.count(b"\r") == text.count(b"\r\n")
+        text = text.translate(None, b"\r") if paired else re.sub(rb"\r+\n|\r", b"\n", text)
+    if b"\0" in text:
+        text = _LINE_WITH_NUL.sub(b"(NUL bytes)", text)
+    if b'"' in text and _breaks_inside_quotes(text):
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace(b"\n", b" "), text)
+    return text
+
+
+def _breaks_inside_quotes(text: bytes) -> bool:
+    data = np.frombuffer(text, np.uint8)
+    inside = np.logical_xor.accumulate(data == ord('"'))
+    return bool((inside & (data == ord("\n"))).any())
