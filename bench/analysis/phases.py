@@ -49,6 +49,11 @@ class Phase:
         return None if self.log.step is None else self.log.step_types.get(int(self.log.step[self.stop - 1]))
 
     @property
+    def is_test_discharge(self) -> bool:
+        """A short only empties the cell, and its charge is not to be trusted."""
+        return self.kind == "discharge" and self.step_type != "short"
+
+    @property
     def start_time(self) -> float:
         return float(self.log.time[self.origin])
 
