@@ -1,3 +1,95 @@
+"""Efficiency and power: of a cycled cell, of a model and of a module."""
+
+from typing import Annotated
+
 import typer
 
+from bench.cli.analyze.common import LogPath, LogPaths, Report, present
+from bench.cli.logs import open_log, reads_logs
+from bench.cli.options import AsJson, DeviceName, quantity_option
+from bench.logs.options import ReadOptions
+
 app = typer.Typer()
+
+ModelledDevice = Annotated[str, typer.Option("--device", metavar="DEVICE", help="A device file or shipped name.")]
+Esr = Annotated[float | None, quantity_option("--esr", "ohm", "Use this ESR instead of measuring it.")]
+
+
+@app.command()
+@reads_logs()
+def cycling(
+    log: LogPath,
+    device: DeviceName = None,
+    esr: Esr = None,
+    report: Report = None,
+    as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Round-trip efficiency at constant power, with a Ragone plot."""
+    from bench.config.device import load_device
+    from bench.results.cycling import cycling_finding
+
+    model = load_device(device).model if device else None
+    present(cycling_finding(open_log(log, reading), model, esr), as_json, report, [log])
+
+
+@app.command()
+def efficiency(
+    device: ModelledDevice,
+    voltage: Annotated[float | None, quantity_option("--voltage", "V", "The voltage at which the cell rests.")] = None,
+    power: Annotated[float | None, quantity_option("--power", "W", "What the load draws. Without it, the map.")] = None,
+    threshold: Annotated[
+        float | None, quantity_option("--threshold", "%", "Give the band of power above this efficiency: 95%.")
+    ] = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Efficiency against power and voltage, from a model.
+
+    The exit status is 1 for a power that the cell cannot give.
+    """
+    from bench.config.device import load_device
+    from bench.results.efficiency import THRESHOLD, efficiency_finding
+
+    finding = efficiency_finding(load_device(device), voltage, power, THRESHOLD if threshold is None else threshold)
+    present(finding, as_json, report)
+    if not finding.values.get("deliverable", True):
+        raise typer.Exit(1)
+
+
+@app.command()
+def ragone(
+    device: ModelledDevice,
+    start: Annotated[float | None, quantity_option("--from", "V", "By default, the rated voltage.")] = None,
+    end: Annotated[float | None, quantity_option("--until", "V", "By default, half of the start.")] = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """The energy given at each constant power, from a model."""
+    from bench.config.device import load_device
+    from bench.results.efficiency import ragone_finding
+
+    present(ragone_finding(load_device(device), start, end), as_json, report)
+
+
+@app.command()
+@reads_logs()
+def module(
+    logs: LogPaths,
+    series: Annotated[int, typer.Option(min=1, metavar="N", help="Cells in series.")] = 1,
+    parallel: Annotated[int, typer.Option(min=1, metavar="N", help="Strings in parallel.")] = 1,
+    esr: Esr = None,
+    line_resistance: Annotated[
+        float, quantity_option("--line-resistance", "ohm", "The part of the ESR that is outside the cells.")
+    ] = 0.0,
+    report: Report = None,
+    as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """C = C0 + kV, and efficiency against discharge time."""
+    from bench.results.module import module_finding
+
+    records = [open_log(log, reading) for log in logs]
+    present(module_finding(records, series, parallel, esr, line_resistance), as_json, report, logs)

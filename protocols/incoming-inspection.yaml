@@ -1,0 +1,17 @@
+# An example to copy. Take the limits from the part's datasheet: those for ESR and time here suit a 50 F cell.
+name: incoming-inspection
+description: A ten-minute pass or fail on capacitance, ESR and charging time.
+parameters:
+  current: 25 % max_current
+  max_esr: 40 mohm
+  max_charge_time: 2 min
+steps:
+  - charge: {current: $current, until: rated_voltage, name: fill}
+  - hold: {voltage: rated_voltage, current: $current, for: 5 min}
+  - discharge: {current: $current, until: 35 % rated_voltage}
+  - short: {for: 3 min}
+analysis: [capacitance]
+limits:
+  capacitance.capacitance_f: {min: 80 % rated_capacitance, max: 130 % rated_capacitance}
+  capacitance.esr_ohm: {max: $max_esr}
+  fill.duration_s: {max: $max_charge_time}

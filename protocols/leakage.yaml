@@ -1,0 +1,11 @@
+# Leakage is tens of microamperes, so the bench needs a source meter. Datasheets often quote it after 72 h.
+name: leakage
+description: The current that holds the rated voltage, after IEC 62391-1.
+bench: virtual-smu
+parameters:
+  current: 50 % max_current
+  hold: 4 h
+steps:
+  - charge: {current: $current, until: rated_voltage}
+  - hold: {voltage: rated_voltage, current: $current, for: $hold}
+analysis: [leakage]

@@ -1,0 +1,19 @@
+# After Cultura and Salameh, "Modeling, Evaluation and Simulation of a Supercapacitor Module for Energy Storage
+# Application". On module-48v the currents are the paper's 20, 40 and 60 A. The paper charges to 51.8 V, which is
+# above the module's rating; this stops at the rating.
+name: module-discharge
+description: C = C0 + kV, and efficiency against discharge time, from discharges at three currents.
+device: module-48v
+bench: virtual-module
+parameters:
+  currents: [20 % max_current, 40 % max_current, 60 % max_current]
+  charge_current: 20 % max_current
+  hold: 1 min
+  until: 5 % rated_voltage
+steps:
+  - for_each: {current: $currents}
+    steps:
+      - charge: {current: $charge_current, until: rated_voltage}
+      - hold: {voltage: rated_voltage, current: $charge_current, for: $hold}
+      - discharge: {current: $current, until: $until}
+analysis: [module]
