@@ -7,23 +7,28 @@
 struct readings readings = {0, 0, 0};
 struct sums sums = {0, 0, 0};
 
+static int16_t results[CHANNEL_COUNT];
+
 bool meter_measure(void)
 {
-    int16_t voltage = chip_convert(CHANNEL_VOLTAGE);
-    int16_t coarse = chip_convert(CHANNEL_COARSE);
-    int16_t fine = chip_convert(CHANNEL_FINE);
-    int16_t temperature = chip_convert(CHANNEL_TEMPERATURE);
-    if (voltage == CONVERSION_FAILED || coarse == CONVERSION_FAILED || fine == CONVERSION_FAILED ||
-        temperature == CONVERSION_FAILED)
-        return false;
+    int16_t fine;
+    uint8_t channel;
+    /* There is time to wait in vain for one conversion, but not for four. */
+    for (channel = 0; channel < CHANNEL_COUNT; channel++) {
+        int16_t result = chip_convert(channel);
+        if (result == CONVERSION_FAILED)
+            return false;
+        results[channel] = result;
+    }
 
-    readings.voltage = voltage;
-    readings.coarse = coarse;
-    readings.temperature = temperature;
+    readings.voltage = results[CHANNEL_VOLTAGE];
+    readings.coarse = results[CHANNEL_COARSE];
+    readings.temperature = results[CHANNEL_TEMPERATURE];
+    fine = results[CHANNEL_FINE];
     if (magnitude(fine) <= FINE_RANGE) {
         sums.fine += (uint32_t)(int32_t)fine;
     } else {
-        sums.coarse += (uint32_t)(int32_t)coarse;
+        sums.coarse += (uint32_t)(int32_t)readings.coarse;
         sums.coarse_ticks++;
     }
     return true;

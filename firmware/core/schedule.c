@@ -10,7 +10,7 @@ static uint16_t max_period = PERIOD_AFTER_RESET;
 static uint16_t period = PERIOD_AFTER_RESET;
 static uint8_t ticks_to_stretch = TICKS_PER_STRETCH;
 
-static uint16_t ticks_to_sample = 1;
+static uint16_t ticks_to_sample = PERIOD_AFTER_RESET + 1; /* the first tick is number 0 */
 
 void schedule_set_periods(uint16_t first, uint16_t max)
 {

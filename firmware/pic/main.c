@@ -20,23 +20,36 @@ static __code uint16_t __at(0x8008) config2 = 0x1BFC;
 #define PINS_ANALOG_B 0x1E /* RB1 to RB4 */
 
 #define AGAINST_GROUND 15
-#define ACQUISITION_LOOPS 32 /* 20 us or more */
-#define CONVERSION_POLLS 64  /* a conversion takes 136 cycles, and these are thrice that */
+#define ACQUISITION_LOOPS 20 /* of 8 cycles: 20 us */
+#define CONVERSION_POLLS 64  /* several times the 136 cycles of a conversion */
 #define RECEIVED_SIZE 32
+#define TO_SEND_SIZE 16
 
 /* Analog inputs, in the order of enum channel. */
 static const uint8_t plus_input[] = {0, 8, 10, 2};
 static const uint8_t minus_input[] = {1, 9, 11, AGAINST_GROUND};
 
+/* Rings between the interrupt and the main loop. They keep the line busy both ways while a tick is worked on. */
 static volatile uint8_t received[RECEIVED_SIZE];
 static volatile uint8_t received_head = 0;
 static uint8_t received_tail = 0;
+static volatile uint8_t to_send[TO_SEND_SIZE];
+static volatile uint8_t to_send_head = 0;
+static volatile uint8_t to_send_tail = 0;
 
-/* Calls nothing, since the compiler does not save the argument area. If the ring overflows, the CRC shows it. */
-static void on_byte_received(void) __interrupt(0)
+/* Calls nothing, since the compiler does not save the argument area. If `received` overflows, the CRC shows it. */
+static void serve_uart(void) __interrupt(0)
 {
-    received[received_head] = RCREG;
-    received_head = (received_head + 1) & (RECEIVED_SIZE - 1);
+    if (PIR1 & PIR1_RCIF) {
+        received[received_head] = RCREG;
+        received_head = (received_head + 1) & (RECEIVED_SIZE - 1);
+    }
+    if (to_send_tail == to_send_head) {
+        PIE1 = PIE1_RCIE;
+    } else if (PIR1 & PIR1_TXIF) {
+        TXREG = to_send[to_send_tail];
+        to_send_tail = (to_send_tail + 1) & (TO_SEND_SIZE - 1);
+    }
 }
 
 static void pause(uint8_t loops)
@@ -90,7 +103,6 @@ static void set_up_pins(void)
 static void set_up_peripherals(void)
 {
     OSCCON = 0xF0; /* 8 MHz times the PLL's 4 */
-    WDTCON = 0x0C; /* 64 ms */
     FVRCON = 0x83; /* 4.096 V */
     ADCON1 = 0xA3; /* two's complement, Fosc/32, against the 4.096 V */
     PR2 = 124;
@@ -115,14 +127,6 @@ static void settle(void)
     } while (--ticks);
 }
 
-static uint8_t take_reset_cause(void)
-{
-    if (PCON & PCON_NOT_RWDT)
-        return RESET_BY_POWER_OR_PIN;
-    PCON |= PCON_NOT_RWDT;
-    return RESET_BY_WATCHDOG;
-}
-
 /* Only a finished tick clears the watchdog: a stopped timer resets the chip just as a hung loop does. */
 static void run_tick(void)
 {
@@ -142,9 +146,16 @@ static void receive_byte(void)
 
 static void transmit_byte(void)
 {
-    int16_t byte = link_transmit();
-    if (byte != LINK_IDLE)
-        TXREG = (uint8_t)byte;
+    int16_t byte;
+    uint8_t next_head = (to_send_head + 1) & (TO_SEND_SIZE - 1);
+    if (next_head == to_send_tail)
+        return;
+    byte = link_transmit();
+    if (byte == LINK_IDLE)
+        return;
+    to_send[to_send_head] = (uint8_t)byte;
+    to_send_head = next_head;
+    PIE1 = PIE1_RCIE | PIE1_TXIE;
 }
 
 /* An overrun stops the receiver until it is switched off and on. */
@@ -158,14 +169,14 @@ void main(void)
 {
     set_up_pins();
     set_up_peripherals();
-    board_start(take_reset_cause());
+    board_start((STATUS & STATUS_NOT_TO) ? RESET_BY_POWER_OR_PIN : RESET_BY_WATCHDOG);
     settle();
+    WDTCON = WDTCON_64_MS;
     INTCON = INTCON_GIE | INTCON_PEIE;
     for (;;) {
         if (PIR1 & PIR1_TMR2IF)
             run_tick();
-        if (PIR1 & PIR1_TXIF)
-            transmit_byte();
+        transmit_byte();
         if (received_tail != received_head)
             receive_byte();
         if (RCSTA & RCSTA_OERR)

@@ -21,7 +21,6 @@ __sfr __at(0x08C) TRISA;
 __sfr __at(0x08D) TRISB;
 __sfr __at(0x08E) TRISC;
 __sfr __at(0x091) PIE1;
-__sfr __at(0x096) PCON;
 __sfr __at(0x097) WDTCON;
 __sfr __at(0x099) OSCCON;
 __sfr __at(0x09B) ADRESL;
@@ -43,13 +42,15 @@ __sfr __at(0x19D) RCSTA;
 __sfr __at(0x19E) TXSTA;
 __sfr __at(0x19F) BAUDCON;
 
+#define STATUS_NOT_TO 0x10
 #define INTCON_GIE 0x80
 #define INTCON_PEIE 0x40
 #define PIR1_RCIF 0x20
 #define PIR1_TXIF 0x10
 #define PIR1_TMR2IF 0x02
 #define PIE1_RCIE 0x20
-#define PCON_NOT_RWDT 0x10
+#define PIE1_TXIE 0x10
+#define WDTCON_64_MS 0x0C
 #define ADCON0_GO 0x02
 #define ADCON0_ADON 0x01
 #define RCSTA_SPEN 0x80
