@@ -4,20 +4,37 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from bench.cli.options import quantity_option
 from bench.cli.output import note
-from bench.logs.options import ReadOptions
+from bench.logs.options import DateOrder, DecimalMark, ReadOptions
 
 if TYPE_CHECKING:
     from bench.logs.log import Log
 
 
+def _text(flag: str, metavar: str, description: str) -> Any:
+    return Annotated[str | None, typer.Option(flag, metavar=metavar, help=description)]
+
+
 def _column(flag: str) -> Any:
-    return Annotated[str | None, typer.Option(flag, metavar="NAME", help="Take this column.")]
+    return _text(flag, "NAME", "Take this column, by heading or number.")
+
+
+def _switch(flag: str, description: str) -> Any:
+    return Annotated[bool, typer.Option(flag, help=description)]
+
+
+def _choice(flag: str, choices: tuple[str, ...], description: str) -> Any:
+    def parse(text: str) -> str:
+        if text.lower() not in choices:
+            raise InputError(f"{flag}: '{text}' is not known. Use one of: {', '.join(choices)}.")
+        return text.lower()
+
+    return Annotated[str | None, typer.Option(flag, parser=parse, metavar="|".join(choices), help=description)]
 
 
 def reads_logs(current_flag: str = "--current") -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -29,8 +46,20 @@ def reads_logs(current_flag: str = "--current") -> Callable[[Callable[..., None]
         "current": Annotated[
             float | None, quantity_option(current_flag, "A", "The constant current of a file that has none.")
         ],
-        "invert_current": Annotated[bool, typer.Option("--invert-current", help="In the file, positive discharges.")],
+        "invert_current": _switch("--invert-current", "In the file, positive discharges."),
         "stop_at": Annotated[float | None, quantity_option("--stop-at", "V", "Cut the log at this voltage.")],
+        "state_column": _text("--state-column", "NAME", "The column that says charge or discharge."),
+        "keep_sign": _switch("--keep-sign", "Take the current's sign as it is, unchecked."),
+        "time_unit": _text("--time-unit", "UNIT", "The time column's unit, like ms."),
+        "voltage_unit": _text("--voltage-unit", "UNIT", "The voltage column's unit, like mV."),
+        "current_unit": _text("--current-unit", "UNIT", "The current column's unit, like mA."),
+        "sample_interval": Annotated[
+            float | None, quantity_option("--sample-interval", "s", "The time between rows, if the file has none.")
+        ],
+        "sort_rows": _switch("--sort-rows", "Put the rows in order of time."),
+        "decimal": _choice("--decimal", get_args(DecimalMark), "The file's decimal mark."),
+        "date_order": _choice("--date-order", get_args(DateOrder), "The order of day, month and year."),
+        "sheet": _text("--sheet", "NAME", "The sheet of an xlsx workbook."),
     }
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:

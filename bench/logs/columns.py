@@ -5,7 +5,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+from bench.logs.cells import is_value, is_word
 from bench.units import unit_scale
 
 _BASES = ("s", "V", "A", "Hz", "ohm", "degC", "deg")
@@ -47,6 +49,11 @@ class Column:
     key: str
     unit: str
     sample: tuple[str, ...] = ()
+
+    @cached_property
+    def holds_words(self) -> bool:
+        words = sum(is_word(cell) and not is_value(cell) for cell in self.sample)
+        return words > sum(map(bool, self.sample)) / 2
 
     def __str__(self) -> str:
         return f"'{self.heading[:60]}'" if self.heading else f"column {self.index + 1}"
@@ -101,6 +108,7 @@ class Quantity:
     def candidates(self, columns: Sequence[Column]) -> list[Column]:
         """The columns that suit best, without those that repeat an earlier one."""
         ranked = [(rank, column) for column in columns if (rank := self.rank(column))]
+        ranked = [(rank, column) for rank, column in ranked if not (self.base and column.holds_words)]
         # Testers export channels that were not connected as empty columns.
         ranked = [(rank, column) for rank, column in ranked if any(column.sample)] or ranked
         best = min((rank for rank, _ in ranked), default=None)

@@ -114,6 +114,8 @@ def _layout(source: Source, lines: list[str], heading: int | None, first: int, d
     names = [] if heading is None else _heading_cells(lines[heading], delimiter, width)
     if heading is not None and sum(map(bool, names)) < min(2, sum(map(bool, rows[0]))):
         return None
+    if any(is_value(name) and not name.isdigit() for name in names):
+        return None
     if heading and _is_unit_row(names, 1 / 2) and len(_heading_cells(lines[heading - 1], delimiter, width)) >= width:
         return None
     indent = min(_indent(names or rows[0]), Counter(map(_indent, rows)).most_common(1)[0][0])

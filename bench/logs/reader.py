@@ -1,51 +1,101 @@
 """Reads a session folder or anyone's file."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.errors import InputError
-from bench.logs import bdf
+from bench.logs import bdf, continuity, signs
+from bench.logs.channels import Channels, suitability
+from bench.logs.collectors import Clocks
+from bench.logs.layout import find_table
 from bench.logs.log import Log
 from bench.logs.options import ReadOptions
-from bench.text import decode
+from bench.logs.record import STEP_TYPES, Record
+from bench.logs.vocabulary import STEP_TIME
 
 
-def read_log(path: str | Path, options: ReadOptions = ReadOptions()) -> Log:  # noqa: B008
+def read_log(path: str | Path, options: ReadOptions = ReadOptions()) -> Log:  # noqa: B008 (frozen)
+    """The log in a session folder, or in a table of time, voltage and current as text or xlsx.
+
+    Raises InputError, with the option that settles it, where the file is ambiguous.
+    """
     path = Path(path)
-    file = path / bdf.DATA_FILE if path.is_dir() else path
-    lines = decode(file.read_bytes()).split("\n")[:-1]
-    names = (options.time_column or "time", bdf.TIME)
-    start = next((n for n, line in enumerate(lines) if line.split(",")[0] in names), None)
-    if start is None:
-        raise InputError("No time column. Name it with --time-column.", file)
-    cells = dict(
-        zip(lines[start].split(","), zip(*(line.split(",") for line in lines[start + 1 :]), strict=False), strict=False)
+    file = log_file(path)
+    _check_options(options)
+    layout = find_table(file, lambda columns: suitability(columns, options), options.sheet)
+    channels = Channels(layout, options)
+    record = channels.read(still_growing=file.name == bdf.DATA_FILE)
+    continuity.drop_incomplete_rows(record)
+    if time := channels.time:
+        is_step_time = bool(re.fullmatch(STEP_TIME, time.column.key))
+        continuity.order_time(record, is_step_time, isinstance(time.cells, Clocks), options.sort_rows)
+    is_session = path.is_dir() or file.with_name("session.json").is_file()
+    if channels.current is None:
+        record.current[0] = 0
+    elif channels.state and not (is_session or options.keep_sign or options.invert_current):
+        if signs.sign_from_state(record):
+            record.notes.append(f"The current has no sign of its own; it takes it from {channels.state.column}.")
+    if options.invert_current:
+        np.subtract(0, record.current, out=record.current)
+    if options.stop_at is not None:
+        continuity.stop_at(record, options.stop_at)
+    if not channels.is_ours:
+        continuity.mark_pauses(record, current_is_known=channels.current is None)
+    if not is_session and not options.keep_sign:
+        signs.check_sign(record, options if channels.current is None else replace(options, current=None))
+    return _as_log(record, path.resolve().name if path.is_dir() else path.name, channels.counts_steps)
+
+
+def log_file(path: Path) -> Path:
+    """The file that holds the rows of a session folder; any other path as it is."""
+    if not path.is_dir():
+        return path
+    if not (path / bdf.DATA_FILE).is_file():
+        raise InputError(f"This folder is no session: it has no {bdf.DATA_FILE}. Name a session or a file.", path)
+    return path / bdf.DATA_FILE
+
+
+def _check_options(options: ReadOptions) -> None:
+    conflicts: Sequence[tuple[str, object, str, object]] = (
+        ("--current", options.current, "--current-column", options.current_column),
+        ("--sample-interval", options.sample_interval, "--time-column", options.time_column),
     )
-    time = np.array(cells[lines[start].split(",")[0]], float)
-    voltage = np.array(cells[options.voltage_column or bdf.VOLTAGE], float)
-    if options.current is None:
-        current = np.array(cells[options.current_column or bdf.CURRENT], float)
-    else:
-        current = np.where(np.arange(len(time)) > 0, options.current, 0.0)
-    end = len(time) if options.stop_at is None else int(np.argmax(voltage <= options.stop_at)) + 1
-    more = {
-        field: np.array(cells[label][:end], kind)
-        for field, label, kind in (
-            ("step", bdf.STEP_COUNT, int),
-            ("cycle", bdf.CYCLE_COUNT, int),
-            ("temperature", bdf.CELL_TEMPERATURE, float),
-            ("ambient_temperature", bdf.AMBIENT_TEMPERATURE, float),
+    for one, first, other, second in conflicts:
+        if first is not None and second is not None:
+            raise InputError(f"{one} is for a file without that column. Give either it or {other}.")
+    if options.sample_interval is not None and not options.sample_interval > 0:
+        raise InputError("--sample-interval must be above zero. Write it like 10ms.")
+
+
+def _as_log(record: Record, name: str, counts_steps: bool) -> Log:
+    step: NDArray[np.int64] | None = None
+    if counts_steps and record.step is not None:
+        step, record.step = record.step.astype(np.int64), None
+    elif (starts := record.step_starts()) is not None:
+        step = np.cumsum(starts, dtype=np.int64) + 1
+    step_types: dict[int, str] = {}
+    if step is not None and record.kind is not None:
+        changes = np.flatnonzero(
+            np.concatenate([[True], (step[1:] != step[:-1]) | (record.kind[1:] != record.kind[:-1])])
         )
-        if label in cells
-    }
-    kinds = cells.get(bdf.STEP_TYPE, ())[:end]
+        for number, kind in zip(step[changes].tolist(), record.kind[changes].tolist(), strict=True):
+            if kind:
+                step_types.setdefault(number, STEP_TYPES[kind])
     return Log(
-        time[:end] - (0 if bdf.TIME in cells else time[0]),
-        voltage[:end],
-        -current[:end] if options.invert_current else current[:end],
-        step_types={int(s): k for s, k in zip(more.get("step", ()), kinds, strict=False) if k != bdf.GAP},
-        gaps=tuple(n for n, kind in enumerate(kinds) if kind == bdf.GAP),
-        name=path.name,
-        **more,
+        record.time,
+        record.voltage,
+        record.current,
+        step=step,
+        step_types=step_types,
+        cycle=None if record.cycle is None else record.cycle.astype(np.int64),
+        temperature=record.temperature,
+        ambient_temperature=record.ambient_temperature,
+        gaps=tuple(np.flatnonzero(record.broken).tolist()),
+        name=name,
+        notes=tuple(record.notes),
     )

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,8 @@ class Rows:
     """The line that each row came from, and what was left out."""
 
     lines: NDArray[np.int32]
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
+    first_left_out: int | None
 
 
 def read_rows(
@@ -48,7 +49,7 @@ def read_rows(
                 break
             text += b"\n"
         line += reader.read(text, line)
-    rows = Rows(reader.lines.array(), reader.notes())
+    rows = Rows(reader.lines.array(), reader.notes(), min((at for at, _ in reader.left_out.values()), default=None))
     _settle_decimal_mark(layout, [c for c in reader.collectors if isinstance(c, Numbers)], rows, decimal)
     return rows
 
@@ -129,6 +130,8 @@ class _RowReader:
             self.in_table = True
             return False
         has_values = any(map(is_value, cells))
+        if cells[0].startswith("#") and is_word(cells[0]):
+            return False
         if not has_values and _names_columns(cells):
             self.in_table = False
             return False

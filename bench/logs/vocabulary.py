@@ -9,6 +9,7 @@ _NOT_MEASURED = r"set|control|ctrl|limit|range|min|max|start|end|aux|appl|target
 _NOT_A_READING = rf"(?!.*({_NOT_MEASURED}|rate|count|raw|adc|densit|step|cycle|time|state|mode))"
 _OF_THE_CELL = r"(cell|terminal|batt?(ery)?|(super|ultra)?cap(acitor)?|sc|dut|module|pack|meas(ured)?|act(ual)?|we1)?"
 
+ELAPSED_TIME = r"(test|total|elapsed|run|prog(ram)?|cumulative)(time|duration)|test|elapsed|timeelapsed|总时间|测试时间"
 STEP_TIME = r"(step|state|rel(ative)?)(time|duration)|schritt(zeit|dauer)|工步时间|相对时间"
 DATE_TIME = (
     r"date(and)?time.*|(time)?stamp|(abs(olute)?|real|dpt|system|unix|epoch)time|date|datum|zeitstempel|绝对时间"
@@ -18,7 +19,7 @@ TIME = Quantity(
     "time",
     "s",
     (
-        r"(test|total|elapsed|run|prog(ram)?|cumulative)(time|duration)|test|elapsed|timeelapsed|总时间|测试时间",
+        ELAPSED_TIME,
         r"time|t|xvalue|zeit|temps|tiempo|tempo|时间",
         STEP_TIME,
         DATE_TIME,

@@ -1,12 +1,97 @@
 """Writes tables of numbers, and logs in the Battery Data Format."""
 
-from collections.abc import Mapping
+import csv
+import io
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+
+from bench.logs import bdf
+from bench.logs.digits import WIDEST_NUMBER, format_rows
+from bench.logs.log import Log
+
+_ALL_DIGITS = 15
+_BLOCK_ROWS = 1 << 14
 
 
-def write_columns(path: str | Path, columns: Mapping[str, ArrayLike]) -> None:
-    table = np.column_stack([np.asarray(column) for column in columns.values()])
-    np.savetxt(path, table, "%.15g", ",", header=",".join(columns), comments="", encoding="utf-8")
+def write_columns(path: str | Path, columns: Mapping[str, ArrayLike], digits: int = 9) -> None:
+    """Writes columns of numbers as CSV under their labels. What is not finite is left empty.
+
+    Times (labels that end in 'Time / s') and integers keep 15 significant digits, and the rest `digits`.
+    """
+    if not 1 <= digits <= _ALL_DIGITS:
+        raise ValueError(f"digits must be from 1 to {_ALL_DIGITS}")
+    arrays = {label: np.asarray(column) for label, column in columns.items()}
+    exact = [label.endswith("Time / s") or array.dtype.kind in "iu" for label, array in arrays.items()]
+    _write_whole(Path(path), _csv_blocks(arrays, [_ALL_DIGITS if keep else digits for keep in exact]))
+
+
+def write_log(log: Log, path: str | Path) -> None:
+    """Writes the Battery Data Format, to 15 significant digits. `read_log` gives the log back."""
+    words = ["", bdf.GAP, *sorted(set(log.step_types.values()))]
+    columns = {
+        bdf.TIME: log.time,
+        bdf.VOLTAGE: log.voltage,
+        bdf.CURRENT: log.current,
+        bdf.STEP_COUNT: log.step,
+        bdf.CYCLE_COUNT: log.cycle,
+        bdf.STEP_TYPE: _step_type_codes(log, words) if log.step_types or log.gaps else None,
+        bdf.CELL_TEMPERATURE: log.temperature,
+        bdf.AMBIENT_TEMPERATURE: log.ambient_temperature,
+    }
+    present: dict[str, NDArray[Any]] = {label: column for label, column in columns.items() if column is not None}
+    digits = [0 if label == bdf.STEP_TYPE else _ALL_DIGITS for label in present]
+    _write_whole(Path(path), _csv_blocks(present, digits, words))
+
+
+def _step_type_codes(log: Log, words: list[str]) -> NDArray[np.int32]:
+    codes = np.zeros(len(log), np.int32)
+    if log.step is not None and len(log):
+        starts = np.flatnonzero(np.concatenate([[True], log.step[1:] != log.step[:-1]]))
+        of_steps = [words.index(log.step_types.get(number, "")) for number in log.step[starts].tolist()]
+        codes = np.repeat(np.array(of_steps, np.int32), np.diff(starts, append=len(log)))
+    codes[list(log.gaps)] = words.index(bdf.GAP)
+    return codes
+
+
+def _csv_blocks(columns: Mapping[str, NDArray[Any]], digits: list[int], words: Sequence[str] = ()) -> Iterator[bytes]:
+    shapes = {column.shape for column in columns.values()}
+    if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+        raise ValueError("the columns must be one-dimensional and equally long")
+    yield b",".join(map(_text_cell, columns)) + b"\n"
+    cells = [_text_cell(word) for word in words]
+    text, ends = np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)], dtype=np.int64)
+    out = np.empty(_BLOCK_ROWS * len(columns) * (1 + max([WIDEST_NUMBER, *map(len, cells)])), np.uint8)
+    for start in range(0, shape[0], _BLOCK_ROWS):
+        table = np.array([column[start : start + _BLOCK_ROWS] for column in columns.values()], np.float64)
+        yield out[: format_rows(table, np.array(digits, np.int64), text, ends, out)].tobytes()
+
+
+def _text_cell(text: str) -> bytes:
+    """Quoted where needed, and never taken for a formula by a spreadsheet."""
+    if not text:
+        return b""
+    cell = io.StringIO()
+    csv.writer(cell).writerow([f"'{text}" if text[0] in "=+-@\t\r" else text])
+    return cell.getvalue().removesuffix("\r\n").encode("utf-8")
+
+
+def _write_whole(path: Path, blocks: Iterable[bytes]) -> None:
+    """An interrupted write leaves an earlier file as it was, and never half a table."""
+    if path.exists() and not path.is_file():
+        with path.open("wb") as device:
+            device.writelines(blocks)
+        return
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with partial.open("wb") as file:
+            file.writelines(blocks)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,206 @@
+"""Chooses the columns of a table that make up a log, and reads them in SI units."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bench.logs import bdf
+from bench.logs import vocabulary as known
+from bench.logs.cells import is_value, parse_number, split_line
+from bench.logs.collectors import Collector, Numbers, Words
+from bench.logs.columns import Column, Quantity, listing
+from bench.logs.layout import Layout
+from bench.logs.options import ReadOptions
+from bench.logs.record import Record
+from bench.logs.selection import in_base_unit, matches, select
+from bench.logs.signs import read_state
+from bench.logs.table import Rows, read_rows
+from bench.logs.times import TimeColumn
+from bench.models.network import Array
+
+# Above these, in volts, a column is far more likely to be in millivolts than to come from a cell or a module.
+_HIGHEST_ASSUMED_VOLTAGE = 200
+_HIGHEST_STATED_VOLTAGE = 1500
+_ABSOLUTE_ZERO = -273.15
+
+
+def suitability(columns: Sequence[Column], options: ReadOptions) -> float:
+    wanted = [(known.VOLTAGE, options.voltage_column)]
+    if options.sample_interval is None:
+        wanted.append((known.TIME, options.time_column))
+    if options.current is None:
+        wanted.append((known.CURRENT, options.current_column))
+    return sum(bool(matches(columns, quantity, name)) for quantity, name in wanted) / len(wanted)
+
+
+class Channels:
+    def __init__(self, layout: Layout, options: ReadOptions) -> None:
+        self.layout, self.options = layout, options
+        if not options.voltage_column and _is_spectrum(layout.columns):
+            raise layout.source.error("This is an impedance spectrum, not a log. Use: capbench analyze impedance")
+        time = None if options.sample_interval else select(layout, known.TIME, options.time_column)
+        self.interval = options.sample_interval
+        if time and not any(time.sample):
+            time, self.interval = None, _stated_interval(layout)
+        voltage = select(layout, known.VOLTAGE, options.voltage_column)
+        current = self._current_column(voltage)
+        self._require(time, voltage, current)
+        assert voltage is not None
+        self.time = TimeColumn(layout, time, options) if time else None
+        self.voltage = Numbers(voltage)
+        self.current = Numbers(current) if current else None
+        self.state = self._state()
+        self.taken = {column.index for column in (time, voltage, current, self.state and self.state.column) if column}
+        self.step, self.cycle = self._optional(known.STEP), self._optional(known.CYCLE)
+        self.ambient, self.temperature = self._optional(known.AMBIENT_TEMPERATURE), self._optional(known.TEMPERATURE)
+        self.counts_steps = self.step is not None and self.step.column.heading == bdf.STEP_COUNT
+        self.is_ours = [c and c.heading for c in (time, voltage, current)] == [bdf.TIME, bdf.VOLTAGE, bdf.CURRENT]
+
+    def read(self, still_growing: bool) -> Record:
+        needed: list[Collector | None] = [*(self.time.collectors if self.time else ()), self.voltage, self.current]
+        optional: list[Collector | None] = [self.state, self.step, self.cycle, self.temperature, self.ambient]
+        rows = read_rows(
+            self.layout, [c for c in needed if c], [c for c in optional if c], self.options.decimal, still_growing
+        )
+        if not len(rows.lines):
+            raise self.layout.source.error("It holds no whole row of numbers.")
+        notes = [f"Sheet: '{self.layout.source.sheet}'."] if self.layout.source.sheet else []
+        record = Record(
+            self.layout.source,
+            rows.lines,
+            self._time(rows, notes),
+            self._voltage(notes),
+            self._current(len(rows.lines), notes),
+            np.zeros(len(rows.lines), np.bool_),
+            step=_counter(self.step),
+            cycle=_counter(self.cycle),
+            temperature=_celsius(self.temperature, "Cell temperature", notes),
+            ambient_temperature=_celsius(self.ambient, "Ambient temperature", notes),
+        )
+        if self.state:
+            codes = self.state.codes.array()
+            kinds, directions = np.array([read_state(word) for word in self.state.words], np.int8).T
+            record.broken = np.array([word == bdf.GAP for word in self.state.words])[codes]
+            if kinds.any():
+                record.kind, record.direction = kinds[codes], directions[codes]
+            elif self.options.state_column:
+                raise record.error(
+                    f"{self.state.column} says neither charge nor discharge, but '{self.state.words[0][:40]}'. "
+                    "Give --state-column a column of words such as C and D, or charge and discharge."
+                )
+        record.notes = ([] if self.is_ours else notes) + rows.notes
+        if self.current and self.options.current is not None:
+            record.notes.append(f"The file has its own current, {self.current.column}, so --current is not used.")
+        # The record now owns the columns, and frees each one that it replaces.
+        for collector in (self.step, self.cycle):
+            if collector:
+                del collector.values, collector.marks
+        return record
+
+    def _current_column(self, voltage: Column | None) -> Column | None:
+        if self.options.current is None:
+            return select(self.layout, known.CURRENT, self.options.current_column)
+        found = [column for column in known.CURRENT.candidates(self.layout.columns) if column != voltage]
+        return found[0] if len(found) == 1 and any(map(is_value, found[0].sample)) else None
+
+    def _require(self, time: Column | None, voltage: Column | None, current: Column | None) -> None:
+        columns, error = self.layout.columns, self.layout.source.error
+        remedies = {
+            "time": None if time or self.interval else "--time-column (or give --sample-interval)",
+            "voltage": None if voltage else "--voltage-column",
+            "current": None
+            if current or self.options.current is not None
+            else "--current-column (or give a constant one, like --current=-3A for a discharge)",
+        }
+        if missing := {name: remedy for name, remedy in remedies.items() if remedy}:
+            raise error(
+                f"Found no {' and no '.join(missing)} among {listing(columns)}. "
+                f"Name the column with {' and '.join(missing.values())}.",
+                self.layout.first_line - len(self.layout.heading_lines),
+            )
+        chosen = [column for column in (time, voltage, current) if column]
+        if twice := [column for column in chosen if chosen.count(column) > 1]:
+            raise error(f"{twice[0]} cannot be two of time, voltage and current. Check the --*-column flags.")
+
+    def _state(self) -> Words | None:
+        if self.options.state_column is not None:
+            named = select(self.layout, known.STATE, self.options.state_column)
+            return Words(named) if named else None
+        worded = [column for column in self.layout.columns if column.holds_words]
+        found = known.STATE.candidates(worded) or known.STEP.candidates(worded)
+        found = found or [column for column in self.layout.columns if column.heading == bdf.STEP_TYPE]
+        return Words(found[0]) if found else None
+
+    def _optional(self, quantity: Quantity) -> Numbers | None:
+        free = [c for c in self.layout.columns if c.index not in self.taken and not c.holds_words]
+        found = quantity.candidates(free)
+        if not found:
+            return None
+        self.taken.add(found[0].index)
+        return Numbers(found[0])
+
+    def _time(self, rows: Rows, notes: list[str]) -> Array:
+        if self.time:
+            return self.time.seconds(rows, notes)
+        notes.append(f"Time: one row every {self.interval:g} s.")
+        return np.arange(len(rows.lines)) * float(self.interval or 0)
+
+    def _voltage(self, notes: list[str]) -> Array:
+        column, given = self.voltage.column, self.options.voltage_unit
+        voltage = in_base_unit(self.layout, known.VOLTAGE, self.voltage, given, notes)
+        highest = _HIGHEST_STATED_VOLTAGE if column.unit else _HIGHEST_ASSUMED_VOLTAGE
+        if not given and np.count_nonzero(voltage > highest) > len(voltage) / 4:
+            raise self.layout.source.error(
+                f"{column} would reach {np.nanmax(voltage):g} V. Give --voltage-unit mV, or --voltage-unit V if it does."
+            )
+        return voltage
+
+    def _current(self, count: int, notes: list[str]) -> Array:
+        if self.current:
+            return in_base_unit(self.layout, known.CURRENT, self.current, self.options.current_unit, notes)
+        notes.append(f"Current: {self.options.current:g} A as given, after a first row at rest.")
+        return np.full(count, self.options.current, np.float64)
+
+
+def _is_spectrum(columns: Sequence[Column]) -> bool:
+    found = known.FREQUENCY.candidates(columns)
+    if not found or not known.IMAGINARY.candidates(columns):
+        return False
+    return all(number and number[0] > 0 for number in map(parse_number, found[0].sample))
+
+
+def _stated_interval(layout: Layout) -> float | None:
+    """LabVIEW may leave its time column empty, and state the interval above the table."""
+    for line in reversed(layout.preamble):
+        cells = split_line(line, layout.delimiter)
+        if len(cells) > 1 and re.fullmatch("delta.?[xt]", cells[0], re.IGNORECASE):
+            number = parse_number(cells[1])
+            return number[0] if number and number[0] > 0 else None
+    return None
+
+
+def _counter(numbers: Numbers | None) -> Array | None:
+    """A counter that is written only where it changes holds until then."""
+    if numbers is None:
+        return None
+    values = numbers.values.array()
+    written = (values >= 0) & (values < 2**53)
+    if not written.all():
+        values = values[np.maximum.accumulate(np.where(written, np.arange(len(values)), written.argmax()))]
+    return values if written.any() else None
+
+
+def _celsius(numbers: Numbers | None, name: str, notes: list[str]) -> Array | None:
+    if numbers is None:
+        return None
+    values, unit = numbers.values.array(), numbers.column.unit
+    if unit.lower() in ("k", "kelvin"):
+        values += _ABSOLUTE_ZERO
+    elif unit.lower().endswith("f"):
+        values = (values - 32) / 1.8
+    values[values <= _ABSOLUTE_ZERO] = np.nan  # what testers report without a sensor
+    if np.isnan(values).all():
+        return None
+    notes.append(f"{name}: {numbers.column}, in {unit or 'degC (assumed: the file gives no unit)'}.")
+    return values

@@ -1,0 +1,141 @@
+"""Makes one run of time out of a file's rows, and marks where the record is broken. Nothing is filled in."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.logs.dates import DAY
+from bench.logs.record import Record
+from bench.units import format_duration, format_quantity
+
+# Of the largest current: changes below this do not count as a switch.
+_STEADY = 0.02
+# An interval this many times as long as those around it is a pause in the recording.
+_PAUSE = 50
+
+
+def drop_incomplete_rows(record: Record) -> None:
+    """What follows is a gap, unless the current is known to have stayed as it was."""
+    complete = np.isfinite(record.time) & np.isfinite(record.voltage) & np.isfinite(record.current)
+    if complete.all():
+        return
+    if not complete.any():
+        raise record.error("No row has a time, a voltage and a current. Check which columns are taken.")
+    dropped, kept = np.flatnonzero(~complete), np.flatnonzero(complete)
+    after = np.flatnonzero(np.diff(kept) > 1) + 1
+    gaps = np.empty(0, np.intp)
+    if len(after):
+        # Each stretch runs from the kept row before to the kept row after, which reduceat leaves out.
+        bounds = np.column_stack([kept[after - 1], kept[after]]).ravel()
+        ending = record.current[kept[after]]
+        high = np.fmax(np.fmax.reduceat(record.current, bounds)[::2], ending)
+        low = np.fmin(np.fmin.reduceat(record.current, bounds)[::2], ending)
+        unknown = np.add.reduceat(np.isnan(record.current) | record.broken, bounds, dtype=np.int64)[::2]
+        gaps = kept[after][(high - low > _STEADY * np.nanmax(np.abs(record.current))) | (unknown > 1)]
+        record.broken[gaps] = True
+        record.broken[kept[np.searchsorted(kept, dropped[record.broken[dropped] & (dropped < kept[-1])])]] = True
+    record.notes.append(
+        f"Left out {record.place(dropped)}, where a number is missing."
+        + (f" The record has a gap before {record.place(gaps)}." if len(gaps) else "")
+    )
+    record.keep(complete)
+
+
+def order_time(record: Record, is_step_time: bool, is_clock: bool, sort: bool) -> None:
+    """Afterwards time never falls: it may have run newest first, passed midnight or restarted with each step."""
+    time = record.time
+    falls = np.flatnonzero(time[1:] < time[:-1]) + 1
+    if len(falls) and sort:
+        record.keep(np.argsort(time, kind="stable"))
+        record.notes.append("Sorted the rows by time.")
+        return
+    if len(falls) > 1 and not (time[1:] > time[:-1]).any():
+        record.keep(np.arange(len(time))[::-1])
+        record.notes.append("The rows run from newest to oldest, and were turned round.")
+        return
+    if not len(falls) and not is_step_time:
+        return
+    starts = record.step_starts()
+    if is_clock and not is_step_time and (period := _clock_period(record, falls, starts)):
+        time += period * np.searchsorted(falls, np.arange(len(time)), side="right")
+        record.notes.append(f"The clock starts again after {format_duration(period)}, at {record.place(falls)}.")
+        return
+    restarts = falls if starts is None or not is_step_time else np.union1d(falls, np.flatnonzero(starts))
+    if len(restarts):
+        _join_restarts(record, restarts, starts, is_step_time)
+
+
+def _usual_interval(record: Record, rows: NDArray[np.intp]) -> NDArray[np.float64]:
+    """The longest of the three intervals on each side of the one that ends at each row."""
+    ends = np.clip(rows[:, None] + np.array([-3, -2, -1, 1, 2, 3]), 0, len(record.time) - 1)
+    intervals = record.time[ends] - record.time[np.maximum(ends - 1, 0)]
+    return np.where(ends == rows[:, None], 0, intervals).max(axis=1)
+
+
+def _clock_period(record: Record, falls: NDArray[np.intp], starts: NDArray[np.bool_] | None) -> float | None:
+    """A time of day wraps at midnight, and a spreadsheet's min:s after an hour."""
+    if starts is not None and starts[falls].all():
+        return None
+    for period in (3600, DAY / 2, DAY):
+        across = record.time[falls] + period - record.time[falls - 1]
+        if ((across >= 0) & (across <= np.maximum(2 * _usual_interval(record, falls), period / 24))).all():
+            return period
+    return None
+
+
+def _join_restarts(record: Record, rows: NDArray[np.intp], starts: NDArray[np.bool_] | None, expected: bool) -> None:
+    time = record.time
+    at_step = np.full(len(rows), expected) if starts is None else starts[rows] | expected
+    from_zero = np.abs(time[rows]) <= np.minimum(1.5 * _usual_interval(record, rows), time[rows - 1] / 2)
+    wrong = rows[~from_zero & ~(at_step & (time[rows] <= time[rows - 1] / 2)) & (not expected)]
+    if len(wrong):
+        raise record.error(
+            f"The time falls from {time[wrong[0] - 1]:.10g} s to {time[wrong[0]]:.10g} s. If the rows are only out "
+            "of order, give --sort-rows. If a clock was reset, take the elapsed time with --time-column.",
+            wrong[0],
+        )
+    added = np.zeros(len(time))
+    added[rows] = time[rows - 1]
+    time += np.cumsum(added)
+    np.maximum.accumulate(time, out=time)  # Sums may differ in their last bit.
+    record.notes.append(f"The time starts again at {record.place(rows)}; the parts were put end to end.")
+    jump = np.abs(record.voltage[rows] - record.voltage[rows - 1])
+    if len(separate := rows[~at_step & (jump > np.abs(record.voltage).max() / 4)]):
+        record.broken[separate] = True
+        record.notes.append(f"The voltage jumps there too, so the record has a gap before {record.place(separate)}.")
+
+
+def mark_pauses(record: Record, current_is_known: bool) -> None:
+    """A pause in the recording is a gap if current flowed at one of its ends, and no step ended there."""
+    intervals = np.diff(record.time)
+    rows = np.flatnonzero((intervals[1:-1] > _PAUSE * intervals[:-2]) & (intervals[1:-1] > _PAUSE * intervals[2:])) + 2
+    usual = _usual_interval(record, rows)
+    rows = rows[(intervals[rows - 1] > _PAUSE * usual) & (usual > 0) & ~record.broken[rows]]
+    if not len(rows):
+        return
+    floor = _STEADY * max(record.current.max(), -record.current.min())
+    starts = record.step_starts()
+    same_step = np.ones(len(rows), np.bool_) if starts is None else ~starts[rows]
+    flowed = (np.abs(record.current[rows]) > floor) | ((np.abs(record.current[rows - 1]) > floor) & same_step)
+    gaps = rows[flowed & (not current_is_known)]
+    record.broken[gaps] = True
+    record.notes.append(
+        f"The recording pauses for up to {format_duration(intervals[rows - 1].max())} before {record.place(rows)}."
+        + (f" What flowed is unknown, so the record has a gap before {record.place(gaps)}." if len(gaps) else "")
+    )
+
+
+def stop_at(record: Record, level: float) -> None:
+    """Ends the log where the voltage first falls to the level; a log that only charges, where it rises to it."""
+    voltage = record.voltage
+    margin = _STEADY * np.ptp(voltage)
+    above = 0 if voltage[0] > level else int((voltage > level + margin).argmax()) or len(voltage)
+    reached = voltage <= level
+    reached[:above] = False
+    if not reached.any() and voltage[0] < level and voltage[-1] > (voltage[0] + voltage.max()) / 2:
+        reached = voltage >= level
+    if not reached.any():
+        record.notes.append(f"The voltage never falls to {format_quantity(level, 'V')}, so the log is kept whole.")
+        return
+    row = int(reached.argmax())
+    record.notes.append(f"Stopped at {format_quantity(level, 'V')}, on line {record.lines[row]}.")
+    record.keep(slice(row + 1))

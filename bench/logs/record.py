@@ -1,0 +1,59 @@
+"""A log's columns while they are being put in order."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.errors import InputError
+from bench.logs.source import Source
+from bench.models.network import Array
+
+STEP_TYPES = ("", "short", "charge", "rest", "discharge", "hold", "profile", "temperature")
+
+
+@dataclass
+class Record:
+    """One entry a row. `broken` marks a row that follows a gap; `kind` is an index into STEP_TYPES.
+
+    `direction` is what the state column says of the current: 1, -1, or 0 for nothing.
+    """
+
+    source: Source
+    lines: NDArray[np.int32]
+    time: Array
+    voltage: Array
+    current: Array
+    broken: NDArray[np.bool_]
+    step: Array | None = None
+    cycle: Array | None = None
+    kind: NDArray[np.int8] | None = None
+    direction: NDArray[np.int8] | None = None
+    temperature: Array | None = None
+    ambient_temperature: Array | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def keep(self, rows: slice | NDArray[Any]) -> None:
+        for column in fields(self):
+            if isinstance(values := getattr(self, column.name), np.ndarray):
+                setattr(self, column.name, values[rows])
+
+    def error(self, message: str, row: int | np.integer[Any] | None = None) -> InputError:
+        return self.source.error(message, None if row is None else int(self.lines[row]))
+
+    def place(self, rows: NDArray[np.intp]) -> str:
+        """Names the lines of some rows, for a note."""
+        shown = ", ".join(map(str, self.lines[rows[:5]]))
+        more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
+        return f"line{'s' * (len(rows) > 1)} {shown}{more}"
+
+    def step_starts(self) -> NDArray[np.bool_] | None:
+        """True for each row that begins a step, if the file tells."""
+        if self.step is None and self.kind is None:
+            return None
+        starts = np.zeros(len(self.time), np.bool_)
+        for column in (self.step, self.cycle, self.kind):
+            if column is not None:
+                starts[1:] |= column[1:] != column[:-1]
+        return starts

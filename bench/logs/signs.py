@@ -1,0 +1,93 @@
+"""The sign of the current: from a state column, and checked against the voltage."""
+
+import re
+
+import numpy as np
+
+from bench.logs.options import ReadOptions
+from bench.logs.record import STEP_TYPES, Record
+from bench.models.network import Array
+from bench.units import format_quantity
+
+_STATES = (
+    (r"d|.*(dis?ch|dch|dsg|dschg|entlad|décharge|放电).*|ela|dis", "discharge", -1),
+    (r"c|.*(charg|chg|chrg|laden|充电).*|cha|lad", "charge", 1),
+    (r"r|rest.*|pau(se)?|ocv|idle|wait|relax.*|open circuit|.*[搁静]置.*", "rest", 0),
+)
+_ROWS_CHECKED = 1_000_000
+
+
+def read_state(word: str) -> tuple[int, int]:
+    """A tester's name for a step as an index into STEP_TYPES, and the direction of its current."""
+    word = word.casefold()
+    for pattern, kind, direction in _STATES:
+        if re.fullmatch(pattern, word):
+            return STEP_TYPES.index("hold" if word.startswith(("cv", "恒压")) else kind), direction
+    return STEP_TYPES.index(word if word in STEP_TYPES else ""), 0
+
+
+def sign_from_state(record: Record) -> bool:
+    """Signs a current that the file gives as a magnitude. True if it did."""
+    if record.direction is None:
+        return False
+    discharging = record.direction < 0
+    current = record.current
+    peak = current.max()
+    if not (current[discharging] > 0.02 * peak).any() or current.min() < -0.02 * peak or peak <= 0:
+        return False
+    # Testers close a step with a row of another state, such as Maccor's O, which still carries the step's current.
+    stated = (record.direction != 0) | (record.kind != 0)
+    latest = np.maximum.accumulate(np.where(stated, np.arange(len(current)), 0))
+    np.negative(current, out=current, where=discharging[latest] & (current != 0))
+    return True
+
+
+def check_sign(record: Record, options: ReadOptions) -> None:
+    """Current into a cell raises its voltage. Refuses a log that clearly says otherwise."""
+    first = max(0, int(max(record.current.argmax(), record.current.argmin())) - _ROWS_CHECKED // 2)
+    voltage, current, broken = (
+        c[first : first + _ROWS_CHECKED] for c in (record.voltage, record.current, record.broken)
+    )
+    size = np.abs(current)
+    if len(current) < 3 or not size.any():
+        return
+    direction = np.where(size > 0.05 * (size @ size) / size.sum(), np.sign(current), 0)
+    changes = np.where(broken[1:], 0, np.diff(voltage))
+    noise = float(np.median(np.abs(np.diff(changes))))
+    runs = np.flatnonzero(np.diff(direction[1:], prepend=2))
+    with_current = np.add.reduceat(changes, runs) * direction[1:][runs]
+    moved = np.abs(with_current).sum()
+    clear = moved > max(5 * noise * np.sqrt(np.count_nonzero(with_current)), 0.002 * np.abs(voltage).max())
+    if options.current is None and not options.invert_current and _lacks_sign(voltage, current, direction, changes):
+        raise record.error(
+            "The current has one sign while the voltage both rises and falls under it, so it seems to be a magnitude. "
+            "Name the column that says charge or discharge with --state-column, or give --keep-sign."
+        )
+    if not clear or with_current.sum() > -0.8 * moved:
+        return
+    if options.invert_current:
+        record.notes.append("Warning: with --invert-current, the voltage falls while the cell charges. Is it needed?")
+    elif options.current is not None:
+        flag = format_quantity(-options.current, "A").replace(" ", "")
+        raise record.error(
+            f"The voltage {'falls' if options.current > 0 else 'rises'}, against the sign of the given current: "
+            f"positive charges, negative discharges. Give --current={flag}, or --keep-sign."
+        )
+    else:
+        raise record.error(
+            "The sign of the current seems reversed: the voltage moves against it, and here positive charges. "
+            "Give --invert-current, or --keep-sign to take it as it is."
+        )
+
+
+def _lacks_sign(voltage: Array, current: Array, direction: Array, changes: Array) -> bool:
+    if direction.min() < 0 < direction.max():
+        return False
+    # Only a steady current counts: the voltage also falls when a charging current is turned down.
+    steady = (direction[1:] != 0) & (np.abs(np.diff(current)) <= 0.1 * np.abs(current[1:]))
+    under_load = np.where(np.abs(changes) < 0.1 * np.ptp(voltage), changes, 0)[steady]  # without outliers
+    if len(under_load) < 10:
+        return False
+    path = np.cumsum(under_load)
+    rise, fall = (path - np.minimum.accumulate(path)).max(), (np.maximum.accumulate(path) - path).max()
+    return bool(min(rise, fall) > max(0.3 * np.ptp(voltage), 0.1 * np.abs(voltage).max()))
