@@ -113,7 +113,7 @@ def capacitance_between(discharge: Phase, high: float, low: float) -> float | No
 
 
 def measure_drop(phase: Phase, window: Window = ESR_WINDOW) -> Drop | None:
-    """None if the log misses the switch or has too few rows after it.
+    """None if the log misses the switch, has too few rows after it, or the current ramps instead of stepping.
 
     The window shrinks for a phase so short that it would curve, and grows to hold enough rows of a coarse log.
     """
@@ -139,13 +139,15 @@ def hold_before(phases: list[Phase], index: int) -> float | None:
     return None
 
 
-def _drop(phase: Phase, rows: slice) -> Drop:
+def _drop(phase: Phase, rows: slice) -> Drop | None:
     # Against charge, not time: that places the switch rightly even when it fell between two rows.
     charge = phase.running_charge[rows]
     line = fit_line(charge, phase.voltage[rows])
     current = fit_line(charge, phase.current[rows]).intercept
     voltage_before, current_before, rows_before = _before_switch(phase, current)
     step = current - current_before
+    if abs(step) <= abs(phase.mean_current) / 2:
+        return None
     error = math.hypot(line.intercept_error, line.scatter * min(1, 2 / math.sqrt(rows_before)))
     window = float(phase.elapsed[rows][0]), float(phase.elapsed[rows][-1])
     return Drop((line.intercept - voltage_before) / step, error / abs(step), window, line)

@@ -106,7 +106,7 @@ def _warnings(test: DischargeTest, rated_voltage: float, esr_window: Window) -> 
         yield f"The current varies by {test.current_spread:.0%} within the window; the standard keeps it constant."
     drop = test.drop
     if drop is None:
-        yield "There is no ESR: it needs a row before the discharge starts, and several soon after."
+        yield "There is no ESR: it needs a step in the current, with a row before it and several soon after."
     elif drop.esr < -2 * drop.error:
         yield "There is no ESR: the line meets the switch above the starting voltage. Choose an earlier ESR window."
     elif not drop.resolved:

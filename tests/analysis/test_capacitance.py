@@ -36,6 +36,13 @@ def test_real_discharges_match_their_table(measured):
     assert (errors <= [0.005, 0.005, 0.1]).all()
 
 
+def test_a_slow_real_voltammogram_has_a_capacitance_but_no_step_for_an_esr(measured):
+    rows = np.loadtxt(measured / "mathis-eclab-aging" / "test_0p5_mVS_CV_after_aging.txt", skiprows=1)
+    tests = measure_capacitance(Log(rows[:, 0], rows[:, 1], rows[:, 2] / 1e3), 2.7)
+    assert tests[1].capacitance == pytest.approx(0.0834, rel=0.005)
+    assert [test.esr for test in tests] == [None] * len(tests)
+
+
 def test_noise_does_not_bias_a_slow_discharge():
     (test,) = measure_capacitance(discharge(current=0.3, every=0.02).log(noise=3e-3), 3)
     assert test.capacitance == pytest.approx(25, rel=1e-3)

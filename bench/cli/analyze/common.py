@@ -13,6 +13,7 @@ from bench.errors import InputError
 if TYPE_CHECKING:
     from bench.models.device import Device
     from bench.results.finding import Finding
+    from bench.session.folder import Session
 
 LogPath = Annotated[Path, typer.Argument(metavar="LOG", help="A session folder or a file.")]
 LogPaths = Annotated[list[Path], typer.Argument(metavar="LOG...", help="Session folders or files, of one device.")]
@@ -20,11 +21,20 @@ RatedVoltage = Annotated[float | None, quantity_option("--rated-voltage", "V", "
 Report = Annotated[Path | None, typer.Option("--report", metavar="X.html", help="Write a page with the plots.")]
 
 
+def session_at(log: Path) -> "Session | None":
+    from bench.session.folder import INFO, open_session
+
+    return open_session(log) if (log / INFO).is_file() else None
+
+
 def device_for(name: str | None, log: Path) -> "Device | None":
     """The device that was named, or else a session's own."""
     from bench.config.device import load_device
 
-    return load_device(name) if name else None
+    if name:
+        return load_device(name)
+    session = session_at(log)
+    return session.device if session else None
 
 
 def rated_voltage_for(given: float | None, name: str | None, log: Path) -> float:

@@ -4,7 +4,16 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.analyze.common import LogPath, LogPaths, RatedVoltage, Report, device_for, present, rated_voltage_for
+from bench.cli.analyze.common import (
+    LogPath,
+    LogPaths,
+    RatedVoltage,
+    Report,
+    device_for,
+    present,
+    rated_voltage_for,
+    session_at,
+)
 from bench.cli.logs import open_log, reads_logs
 from bench.cli.options import AsJson, DeviceName, quantity_option
 from bench.logs.options import ReadOptions
@@ -71,6 +80,8 @@ def leakage(
     """The current that holds a cell at its voltage."""
     from bench.results.leakage import leakage_finding
 
+    if resolution is None and (session := session_at(log)):
+        resolution = session.bench.current_resolution
     present(leakage_finding(open_log(log, reading), resolution), as_json, report, [log])
 
 
