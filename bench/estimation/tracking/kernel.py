@@ -19,11 +19,12 @@ SCALARS = np.dtype([(name, float) for name in _CELL + _SETTINGS + _MEMORY])
 # The columns of a result row. The capacitors' voltages follow.
 ENERGY, ENERGY_STD, STATE_OF_CHARGE, LOSS, INNOVATION, CORRECTION, STATE = range(7)
 
-# After joining, the weight of the first guess falls as (FADE_TIME / (FADE_TIME + age))³, until SETTLING_TIME.
+# Seconds since the filter joined the cell.
 FADE_TIME, SETTLING_TIME = 30.0, 600.0
-# Shares of the rated voltage: the longest move with the capacitances frozen, and the slack around possible states.
-STRIDE, MARGIN = 0.02, 0.02
-SERIES_REACH, SERIES_TOLERANCE = 0.25, 1e-6
+# Shares of the rated voltage: the longest move with the capacitances frozen, the slack around the possible
+# states, and the noise assumed while settling.
+STRIDE, MARGIN, VOLTMETER_NOISE = 0.02, 0.02, 4e-4
+SERIES_REACH, SERIES_TOLERANCE = 0.25, 1e-4
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -31,6 +32,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _inlined(function: F) -> F:
     """Only inside the loop can the compiler see the matrices' size, unroll them and fuse their arithmetic."""
     return cast(F, numba.njit(forceinline=True, fastmath={"contract"}, error_model="numpy", _nrt=False)(function))
+
+
+@numba.extending.intrinsic
+def _on_stack(typing_context: Any, count: Any) -> Any:
+    """Room for `count` floats, which the compiler can keep in registers; it cannot do so for an array on the heap."""
+
+    def allocate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.alloca(context.get_value_type(numba.float64), arguments[0])
+
+    return numba.types.CPointer(numba.float64)(count), allocate
 
 
 @_inlined
@@ -80,7 +91,7 @@ def _discretize(n: int, rates: Array, h: float, change: Array, product: Array) -
 
 
 @_inlined
-def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work: Array, dt: float, i: float) -> None:
+def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work: Array, dt: float, i: float, q: float) -> None:
     """Equations 27 and 28, in as many pieces as keep each capacitance nearly constant."""
     n = len(b)
     rates, change, product, c, move = work[0], work[1], work[2], work[3, :, 0], work[3, :, 1]
@@ -106,7 +117,9 @@ def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work
         loss = s.resistance * i * i * h
         for j in range(n):
             loss += (x[j] + move[j] / 2) * (b[j] * i * h - c[j] * move[j])
-            x[j] += move[j]
+            # The capacitance grew on the way, so the same charge moves the voltage a little less.
+            growth = (capacitors[j].c1 + 2 * capacitors[j].c2 * x[j]) * move[j] * (1 / c[j])
+            x[j] += move[j] * (1 - growth / 2)
             change[j, j] += 1
         s.loss += loss
         _multiply(n, n, change, p, product)
@@ -116,20 +129,23 @@ def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work
                 for m in range(1, n):
                     total += product[j, m] * change[k, m]
                 p[j, k] = p[k, j] = total
-            p[j, j] += s.alpha * (abs(i) + s.epsilon) * h * rates[j, n]
+            p[j, j] += q * h * rates[j, n]
         left -= h
         h = min(2 * h, left)
 
 
 @_inlined
-def _fade(n: int, s: Any, p: Array, dt: float) -> None:
-    """The paper's Q is so generous that a fixed first guess would outweigh the voltage for an hour."""
-    age = min(s.age + dt, SETTLING_TIME)
-    growth = ((FADE_TIME + age) / (FADE_TIME + s.age)) ** 3
-    for j in range(n):
-        for k in range(n):
-            p[j, k] *= growth
-    s.age = age
+def _noise(s: Any, i: float) -> tuple[float, float]:
+    """The factor of equation 22's Q, and equation 23's R.
+
+    They are so generous that a wrong first guess would outlast an hour of readings. So while the filter settles
+    they fade, down to the noise of a voltmeter.
+    """
+    factor = s.alpha * (abs(i) + s.epsilon)
+    if s.age >= SETTLING_TIME:
+        return factor, factor * s.resistance + s.voltage_variance
+    factor *= (FADE_TIME / (FADE_TIME + s.age)) ** 3
+    return factor, factor * s.resistance + max(s.voltage_variance, (VOLTMETER_NOISE * s.rated_voltage) ** 2)
 
 
 @_inlined
@@ -145,7 +161,7 @@ def _rejoin(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, dt: f
 
 
 @_inlined
-def _correct(b: Any, s: Any, x: Array, p: Array, gain: Array, open_volts: float, i: float) -> tuple[float, float]:
+def _correct(b: Any, x: Array, p: Array, gain: Array, open_volts: float, r: float) -> tuple[float, float]:
     """Equations 24 to 26. Gives the innovation, and the part of it that the state took up."""
     n = len(b)
     innovation, explained = open_volts, 0.0
@@ -155,7 +171,7 @@ def _correct(b: Any, s: Any, x: Array, p: Array, gain: Array, open_volts: float,
         for k in range(1, n):
             gain[j] += p[j, k] * b[k]
         explained += b[j] * gain[j]
-    weight = 1 / (explained + (s.alpha * (abs(i) + s.epsilon) * s.resistance + s.voltage_variance))
+    weight = 1 / (explained + r)
     for j in range(n):
         x[j] += gain[j] * innovation * weight
         for k in range(j + 1):
@@ -164,13 +180,19 @@ def _correct(b: Any, s: Any, x: Array, p: Array, gain: Array, open_volts: float,
 
 
 @_inlined
-def _confine(n: int, capacitors: Any, s: Any, x: Array, open_volts: float) -> None:
-    """A wrong model must not drive a hidden capacitor beyond every voltage that the cell can have had."""
+def _confine(n: int, capacitors: Any, s: Any, x: Array, open_volts: float, shown: Array) -> None:
+    """A wrong model must not drive a hidden capacitor beyond every voltage that the cell can have had.
+
+    While the filter settles, noise does so too. Cutting that off would bias the state, so only what is shown is cut.
+    """
     s.lowest, s.highest = min(s.lowest, open_volts), max(s.highest, open_volts)
     low, high = s.lowest - MARGIN * s.rated_voltage, s.highest + MARGIN * s.rated_voltage
     for j in range(n):
-        if capacitors[j].rested > 0 and not low <= x[j] <= high:
-            x[j] = min(max(x[j], low), high)
+        shown[j] = x[j]
+        if not low <= x[j] <= high and capacitors[j].rested > 0:
+            shown[j] = min(max(x[j], low), high)
+            if s.age >= SETTLING_TIME:
+                x[j] = shown[j]
 
 
 @_inlined
@@ -199,8 +221,8 @@ def filter_rows(
     compiled for that size.
     """
     n, s = len(b), scalars[0]
-    scratch = np.empty((5, n + 1, n + 1))
-    work, p, x, vector = scratch[:4], scratch[4], scratch[4, n], scratch[3, n]
+    scratch = numba.carray(_on_stack(5 * (n + 1) ** 2), (5, n + 1, n + 1))
+    work, p, x, vector, shown = scratch[:4], scratch[4], scratch[4, n], scratch[3, n], scratch[2, n]
     for j in range(n + 1):
         for k in range(n):
             p[j, k] = belief[j, k]
@@ -210,15 +232,15 @@ def filter_rows(
         open_volts = volts[row] - s.resistance * i
         if s.broken:
             _rejoin(b, g, capacitors, s, x, p, dt, open_volts)
-        elif dt > 0:
-            if s.age < SETTLING_TIME:
-                _fade(n, s, p, dt)
-            _predict(b, g, capacitors, s, x, p, work, dt, i)
-            s.charge += i * dt
-            s.throughput += abs(i) * dt
-        out[row, INNOVATION], out[row, CORRECTION] = _correct(b, s, x, p, vector, open_volts, i)
-        _confine(n, capacitors, s, x, open_volts)
-        _report(n, capacitors, s, x, p, vector, out, row)
+            dt = 0.0
+        q, r = _noise(s, i)
+        _predict(b, g, capacitors, s, x, p, work, dt, i, q)
+        s.age += dt
+        s.charge += i * dt
+        s.throughput += abs(i) * dt
+        out[row, INNOVATION], out[row, CORRECTION] = _correct(b, x, p, vector, open_volts, r)
+        _confine(n, capacitors, s, x, open_volts, shown)
+        _report(n, capacitors, s, shown, p, vector, out, row)
         s.time = time[row]
         row += 1
     for j in range(n + 1):
