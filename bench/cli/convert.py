@@ -37,7 +37,8 @@ def convert(
     else:
         print(
             f"Wrote {out}: {len(log)} rows over {format_duration(duration)}, "
-            f"{log.voltage.min():.4g} to {log.voltage.max():.4g} V, {log.current.min():.4g} to {log.current.max():.4g} A."
+            f"{log.voltage.min():.4g} to {log.voltage.max():.4g} V, "
+            f"{log.current.min():.4g} to {log.current.max():.4g} A."
         )
 
 

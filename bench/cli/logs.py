@@ -10,6 +10,7 @@ import typer
 
 from bench.cli.options import quantity_option
 from bench.cli.output import note
+from bench.errors import InputError
 from bench.logs.options import DateOrder, DecimalMark, ReadOptions
 
 if TYPE_CHECKING:

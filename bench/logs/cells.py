@@ -10,7 +10,8 @@ from bench.logs import scan
 BLANKS = " "
 CLOCK = re.compile(r"\d:\d\d?(?!\d)")
 _NUMBER = re.compile(
-    r"(?P<sign>[+-]?) ?(?P<digits>\d{1,3}(?P<group>[., '’])\d{2,3}(?:(?P=group)\d{2,3})*(?<=\d{3})(?:(?!(?P=group))[.,]\d+)?"
+    r"(?P<sign>[+-]?) ?"
+    r"(?P<digits>\d{1,3}(?P<group>[., '’])\d{2,3}(?:(?P=group)\d{2,3})*(?<=\d{3})(?:(?!(?P=group))[.,]\d+)?"
     r"|\d+(?:\.\d*|,\d+)?|[.,]\d+)(?P<power>[eEdD][+-]?\d{1,3})? ?(?P<unit>[a-zA-ZμΩ°]{0,5})",
     re.ASCII,
 )

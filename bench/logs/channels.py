@@ -144,7 +144,7 @@ class Channels:
         if self.time:
             return self.time.seconds(rows, notes)
         notes.append(f"Time: one row every {self.interval:g} s.")
-        return np.arange(len(rows.lines)) * float(self.interval or 0)
+        return np.arange(len(rows.lines), dtype=np.float64) * float(self.interval or 0)
 
     def _voltage(self, notes: list[str]) -> Array:
         column, given = self.voltage.column, self.options.voltage_unit
@@ -152,7 +152,7 @@ class Channels:
         highest = _HIGHEST_STATED_VOLTAGE if column.unit else _HIGHEST_ASSUMED_VOLTAGE
         if not given and np.count_nonzero(voltage > highest) > len(voltage) / 4:
             raise self.layout.source.error(
-                f"{column} would reach {np.nanmax(voltage):g} V. Give --voltage-unit mV, or --voltage-unit V if it does."
+                f"{column} would reach {np.nanmax(voltage):g} V. Give --voltage-unit mV, or V if it does."
             )
         return voltage
 

@@ -19,7 +19,7 @@ from bench.logs.record import STEP_TYPES, Record
 from bench.logs.vocabulary import STEP_TIME
 
 
-def read_log(path: str | Path, options: ReadOptions = ReadOptions()) -> Log:  # noqa: B008 (frozen)
+def read_log(path: str | Path, options: ReadOptions = ReadOptions()) -> Log:
     """The log in a session folder, or in a table of time, voltage and current as text or xlsx.
 
     Raises InputError, with the option that settles it, where the file is ambiguous.
@@ -35,18 +35,18 @@ def read_log(path: str | Path, options: ReadOptions = ReadOptions()) -> Log:  # 
         is_step_time = bool(re.fullmatch(STEP_TIME, time.column.key))
         continuity.order_time(record, is_step_time, isinstance(time.cells, Clocks), options.sort_rows)
     is_session = path.is_dir() or file.with_name("session.json").is_file()
+    sign_is_known = is_session or options.keep_sign
     if channels.current is None:
         record.current[0] = 0
-    elif channels.state and not (is_session or options.keep_sign or options.invert_current):
-        if signs.sign_from_state(record):
-            record.notes.append(f"The current has no sign of its own; it takes it from {channels.state.column}.")
+    elif channels.state and not (sign_is_known or options.invert_current) and signs.sign_from_state(record):
+        record.notes.append(f"The current is a magnitude; it takes its sign from {channels.state.column}.")
     if options.invert_current:
         np.subtract(0, record.current, out=record.current)
     if options.stop_at is not None:
         continuity.stop_at(record, options.stop_at)
     if not channels.is_ours:
         continuity.mark_pauses(record, current_is_known=channels.current is None)
-    if not is_session and not options.keep_sign:
+    if not sign_is_known:
         signs.check_sign(record, options if channels.current is None else replace(options, current=None))
     return _as_log(record, path.resolve().name if path.is_dir() else path.name, channels.counts_steps)
 

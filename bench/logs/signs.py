@@ -45,9 +45,8 @@ def sign_from_state(record: Record) -> bool:
 def check_sign(record: Record, options: ReadOptions) -> None:
     """Current into a cell raises its voltage. Refuses a log that clearly says otherwise."""
     first = max(0, int(max(record.current.argmax(), record.current.argmin())) - _ROWS_CHECKED // 2)
-    voltage, current, broken = (
-        c[first : first + _ROWS_CHECKED] for c in (record.voltage, record.current, record.broken)
-    )
+    rows = slice(first, first + _ROWS_CHECKED)
+    voltage, current, broken = record.voltage[rows], record.current[rows], record.broken[rows]
     size = np.abs(current)
     if len(current) < 3 or not size.any():
         return

@@ -98,7 +98,7 @@ def _choose(layout: Layout, form: Sequence[Quantity]) -> list[Column]:
         found = quantity.candidates(layout.columns)
         if not found:
             raise layout.source.error(
-                f"This is no impedance spectrum: there is no {quantity.name} among {listing(layout.columns)}. {_EXAMPLE}"
+                f"No impedance spectrum: there is no {quantity.name} among {listing(layout.columns)}. {_EXAMPLE}"
             )
         if len({column.key.lstrip("-") for column in found}) > 1 or len({c.key for c in found}) < len(found):
             raise layout.source.error(f"The {quantity.name} could be any of {listing(found)}. Keep one of them.")
