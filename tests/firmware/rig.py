@@ -43,20 +43,20 @@ class Rig:
 
     def run(self, milliseconds):
         """Gives the bytes that the board sent meanwhile."""
-        sent = bytearray()
-        for word in self.ask(f"run {milliseconds}").split():
-            if word.startswith("g"):
-                self._move_gates(int(word[1:]))
-            else:
-                sent.append(int(word, 16))
-        return bytes(sent)
+        return bytes.fromhex("".join(self._answer(f"run {milliseconds}")))
 
     def ask(self, command):
+        return int(self._answer(command)[-1])
+
+    def _answer(self, command):
         self._tell(command)
         self._process.stdin.flush()
-        answer = self._process.stdout.readline()
-        assert answer, self._complaints()
-        return answer
+        line = self._process.stdout.readline()
+        assert line, self._complaints()
+        for word in line.split():
+            if word.startswith("g"):
+                self._move_gates(int(word[1:]))
+        return [word for word in line.split() if not word.startswith("g")]
 
     def _tell(self, command):
         self._process.stdin.write(command + "\n")

@@ -79,8 +79,8 @@ def test_every_tick_ends_before_the_next_with_the_line_full_both_ways(chip, stal
         chip.send(arm_frame(seq=seq, gate=gate, duration=seq % 7, first_period=5, max_period=5))
         chip.send(frames.encode(frames.HELLO, 0x7E) * (seq % 5) + bytes(seq % 13) + frames.encode(frames.OPEN, seq))
     assert len(samples_in(chip.run(1200))) > 200
-    slowest, deepest = int(chip.ask("slowest-tick")), int(chip.ask("deepest-stack"))
+    slowest, deepest = chip.ask("slowest-tick"), chip.ask("deepest-stack")
     print(f"slowest tick: {slowest} of {CYCLES_PER_TICK} cycles; deepest stack: {deepest} of {STACK_LEVELS} levels")
-    assert int(chip.ask("ticks")) == 1201
+    assert chip.ask("ticks") == 1201
     assert slowest < CYCLES_PER_TICK
     assert deepest < STACK_LEVELS
