@@ -7,6 +7,7 @@ from bench.models.network import Array
 
 _SWITCH_SHARE = 0.1
 _NOISE_MULTIPLE = 7.0
+_RISE_TIME = 0.045
 
 
 def noise_level(values: Array) -> float:
@@ -18,11 +19,14 @@ def noise_level(values: Array) -> float:
     return float(np.sqrt(np.mean(usual**2) / 6))
 
 
+def current_noise(current: Array) -> float:
+    """Rests often read exactly zero, and a profile that changes in every row must not pass for noise."""
+    return min(noise_level(current[current != 0]), 0.003 * float(np.max(np.abs(current))))
+
+
 def current_tolerance(current: Array) -> float:
     """The largest change of current that noise would explain."""
-    peak = float(np.max(np.abs(current)))
-    # Rests often read exactly zero, and a profile that changes in every row must not pass for noise.
-    return min(_NOISE_MULTIPLE * noise_level(current[current != 0]), 0.02 * peak) + 1e-6 * peak
+    return _NOISE_MULTIPLE * current_noise(current) + 1e-6 * float(np.max(np.abs(current)))
 
 
 def switches(current: Array, tolerance: float) -> Mask:
@@ -43,11 +47,16 @@ def current_drift(time: Array, current: Array, tolerance: float) -> Array:
     return drift
 
 
-def jump_resistance(voltage: Array, current: Array, switched: Mask) -> float:
+def jump_resistance(time: Array, voltage: Array, current: Array, switched: Mask) -> float:
     """The median ΔV/ΔI over the large switches that the voltage follows, or zero if there is none."""
     rows = np.flatnonzero(switched)
+    after = rows
+    for _ in range(4):
+        later = np.minimum(after + 1, len(time) - 1)
+        rising = ~switched[later] & (time[later] > time[after]) & (time[later] - time[rows - 1] < _RISE_TIME)
+        after = np.where(rising, later, after)
     step = current[rows] - current[rows - 1]
-    ratio = (voltage[rows] - voltage[rows - 1]) / step
+    ratio = (voltage[after] - voltage[rows - 1]) / step
     step, ratio = np.abs(step[ratio > 0]), ratio[ratio > 0]
     return float(np.median(ratio[step > 0.05 * step.max()])) if len(step) else 0.0
 
@@ -66,7 +75,11 @@ def spikes(values: Array, tolerance: float) -> Mask:
 def despiked(voltage: Array, current: Array, resistance: float, noise: float, tolerance: float) -> tuple[Array, Mask]:
     """The current without the glitches that the voltage did not follow, and the rows whose voltage is a spike."""
     limit = _NOISE_MULTIPLE * noise + 1e-3 * float(np.ptp(voltage))
-    suspect = spikes(voltage - resistance * current, limit)
+    inner = voltage - resistance * current
+    suspect = spikes(inner, limit)
+    # A real switch takes a few rows to develop, which must not cost a log its only row at rest.
+    if switches(current[:2], tolerance)[1]:
+        suspect[0] &= abs(inner[0] - np.median(inner[1:4])) > 0.25 * np.ptp(inner[1:])
     if not suspect.any():
         return current, suspect
     glitch = suspect & spikes(current, tolerance) & ~spikes(voltage, limit)

@@ -45,8 +45,8 @@ def fit(
     if method == "zubieta":
         found = _from_events(data, unknowns, ", ".join(log.name for log in logs))
     else:
-        problem = Problem(unknowns, data.points, data.noise, lmse.equation_error if method == "lmse" else output_error)
-        found = estimate(problem, [lmse.search(unknowns, data.points), unknowns.typical], quadratic)
+        problem = Problem(unknowns, data, lmse.equation_error if method == "lmse" else output_error)
+        found = estimate(problem, lmse.search(unknowns, data.points), quadratic)
 
     model, parameters = unknowns.model(found.theta), intervals.parameters(unknowns, found)
     record = data.record
@@ -90,7 +90,7 @@ def _leakage(device: Device | None) -> float | None:
 def _from_events(data: Prepared, unknowns: Unknowns, name: str) -> Estimate:
     """The method has no intervals of its own. These follow from how far its model misses the logs."""
     theta = zubieta.read_events(data, unknowns, name)
-    problem = Problem(unknowns, data.points, data.noise, output_error)
+    problem = Problem(unknowns, data, output_error)
     if not unknowns.looks_rested.all():
         theta = problem.solve(theta, unknowns.lags(~unknowns.looks_rested)).theta
     uncertain = ~unknowns.mask(BOW, *RIPPLES) & ~unknowns.lags(unknowns.looks_rested)

@@ -30,7 +30,7 @@ def equation_error(circuits: Circuits, record: Record) -> Array:
         v1 = record.voltage - k.r1[n] * (record.current + k.lead[n] * record.drift - diverted)
         held = np.polynomial.Polynomial(first).integ()
         stored = held(v1 - k.centre) - held(start[0] - k.centre) + k.c[:, n] @ (slow - start[1:])
-        errors[n] = (record.charge - k.leak[n] * leaked - stored) / first[0]
+        errors[n] = (record.charge - k.offset[n] * record.metered - k.leak[n] * leaked - stored) / first[0]
     return errors
 
 

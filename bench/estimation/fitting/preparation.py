@@ -139,7 +139,7 @@ def _measure(logs: Sequence[Log], stretches: Sequence[Stretch], warnings: Sequen
     if not np.any(current[time > 0]):
         raise InputError(f"no current flows. {_NEEDS}", _names(logs))
     tolerance = cleaning.current_tolerance(current)
-    resistance = cleaning.jump_resistance(voltage, current, cleaning.switches(current, tolerance) & (time > 0))
+    resistance = cleaning.jump_resistance(time, voltage, current, cleaning.switches(current, tolerance) & (time > 0))
     noise = cleaning.noise_level(voltage - resistance * current)
     parts = [_record(number, *part, resistance, noise, tolerance) for number, part in enumerate(columns)]
     record = Record(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Record)))
@@ -167,13 +167,16 @@ def _record(
 ) -> Record:
     current, spikes = cleaning.despiked(voltage, current, resistance, noise, tolerance)
     switched_at = np.maximum.accumulate(np.where(cleaning.switches(current, tolerance), np.roll(time, 1), 0.0))
+    metered = np.diff(time, prepend=0.0) * (current != 0)
     return Record(
         time=time,
-        charge=np.cumsum(current * np.diff(time, prepend=0.0)),
+        charge=np.cumsum(current * metered),
         voltage=voltage,
         current=current,
         drift=cleaning.current_drift(time, current, tolerance),
         age=time - switched_at,
+        metered=np.cumsum(metered),
+        miscount=np.cumsum((cleaning.current_noise(current) * metered) ** 2),
         rows=1.0 - spikes,
         stretch=np.full(len(time), number, np.int64),
     )

@@ -1,34 +1,68 @@
-"""How much residuals can be trusted when neighbours share their error."""
+"""How far residuals can be trusted: they hold noise, misfit, outliers, and charge that a noisy current miscounts."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from bench.compiled import compiled
+from bench.estimation.fitting.record import Indices, Record
 from bench.models.network import Array
 
 _OUTLIER_SIGMAS = 6.0
+_USUAL_UNKNOWNS = 12
+_FEWEST_INDEPENDENT = 5
 
 
-def correlation_length(residuals: Array) -> float:
-    """How many neighbouring residuals are worth one independent one: 1 for white noise.
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """Each point errs by its own `variance`, on top of a random walk that grows by `walk` up to it.
 
-    The autocorrelation is summed for as long as it stands clear of its own noise.
+    `correlation` neighbours are then still worth only one independent residual; `inflation` makes up for that.
     """
-    count, power = len(residuals), float(residuals @ residuals)
-    floor = 2 / np.sqrt(count)
-    if residuals[1:] @ residuals[:-1] <= floor * power:
-        return 1.0
-    size = 1 << (2 * count).bit_length()
-    correlation = np.fft.irfft(np.abs(np.fft.rfft(residuals, size)) ** 2)[:count] / power
-    return float(2 * correlation[: np.argmax(correlation < floor / 4)].sum() - 1)
+
+    variance: Array
+    walk: Array
+    stretch: Indices
+    correlation: float = 1.0
+    inflation: float = 1.0
+
+    def whitened(self, errors: Array) -> Array:
+        """Rows of errors, or of their derivatives, as if each entry were independent with unit variance."""
+        if not self.walk.any():
+            return errors / np.sqrt(self.variance * self.inflation)
+        rows = np.ascontiguousarray(np.atleast_2d(errors))
+        return _innovations(rows, self.variance, self.walk, self.stretch).reshape(errors.shape) / self.inflation**0.5
+
+    def misfit(self, errors: Array) -> float:
+        """χ² of the errors."""
+        return float(np.sum(self.whitened(errors) ** 2))
+
+    @property
+    def level(self) -> float:
+        """The long-run variance of a typical point."""
+        return self.inflation * float(np.median(self.variance))
 
 
-def outlier_weights(errors: Array, rows: Array, noise: float) -> Array:
-    """Near 1, but for points that miss by far more than the noise and the general misfit together."""
-    weights = np.ones_like(errors)
+def error_model(errors: Array, points: Record, noise: float, walk: Array, wary: bool = True) -> ErrorModel:
+    """Noise averages out over a point's rows, but misfit does not.
+
+    Where misfit prevails, points therefore count alike, and the first second after a switch is not drowned by the
+    minutes that follow. Outliers count for next to nothing. Unless `wary`, the errors are taken to be independent.
+    """
+    averaged = noise**2 / points.rows
+    own = ErrorModel(averaged, walk, points.stretch).whitened(errors) * np.sqrt(averaged)
+    distrust = np.ones_like(errors)
     for _ in range(3):
-        misfit = max(np.average(errors**2 - noise**2 / rows, weights=weights * rows), 0.0)
-        ratio = errors**2 / (_OUTLIER_SIGMAS**2 * (noise**2 / rows + misfit) + 1e-18)
-        weights = 1 / (1 + ratio**2)
-    return weights
+        variance = averaged + max(np.average(own**2 - averaged, weights=1 / distrust), 0.0)
+        distrust = 1 + (own**2 / (_OUTLIER_SIGMAS**2 * variance)) ** 2
+    variance = variance * distrust
+
+    white = ErrorModel(variance, walk, points.stretch).whitened(errors)
+    correlation = _correlation_length(white) if wary else 1.0
+    # The fit itself has removed the slowest part of the error, from both its variance and its correlation.
+    absorbed = (1 + _USUAL_UNKNOWNS * correlation / len(errors)) ** 2
+    inflation = min(correlation * absorbed, len(errors) / _FEWEST_INDEPENDENT) * float(np.mean(white**2))
+    return ErrorModel(variance, walk, points.stretch, correlation, max(inflation, 1e-3))
 
 
 def long_run_covariance(scores: Array, reach: float) -> Array:
@@ -37,3 +71,32 @@ def long_run_covariance(scores: Array, reach: float) -> Array:
     totals = np.cumsum(np.pad(scores, ((0, 0), (width, width))), axis=1)
     windows = totals[:, width:] - totals[:, :-width]
     return windows @ windows.T / width
+
+
+def _correlation_length(residuals: Array) -> float:
+    """The autocorrelation, summed for as long as it stands clear of its own noise."""
+    count, power = len(residuals), float(residuals @ residuals)
+    floor = 2 / np.sqrt(count)
+    if residuals[1:] @ residuals[:-1] <= floor * power:
+        return 1.0
+    size = 1 << (2 * count).bit_length()
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(residuals, size)) ** 2)[:count] / power
+    return max(float(2 * correlation[: np.argmax(correlation < floor / 4)].sum() - 1), 1.0)
+
+
+@compiled
+def _innovations(errors: Array, variance: Array, walk: Array, stretch: Indices) -> Array:
+    """A Kalman filter follows the random walk, and leaves what it could not foresee."""
+    result = np.empty_like(errors)
+    levels = np.empty(len(errors))
+    doubt = 0.0
+    for point in range(len(variance)):
+        fresh = point == 0 or stretch[point] != stretch[point - 1]
+        doubt = 0.0 if fresh else doubt + walk[point]
+        gain, scale = doubt / (doubt + variance[point]), (doubt + variance[point]) ** -0.5
+        doubt *= 1 - gain
+        for row in range(len(errors)):
+            level = 0.0 if fresh else levels[row]
+            result[row, point] = (errors[row, point] - level) * scale
+            levels[row] = level + gain * (errors[row, point] - level)
+    return result

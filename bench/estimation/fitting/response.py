@@ -25,7 +25,8 @@ class Circuits:
 
     `first` has the coefficients of dq/dv1 in powers of v1 − `centre`, up to DEGREE. `c` and `r` have the two slow
     branches. `start` is indexed by branch and stretch. `lead` is the share of the current's drift that the
-    voltage shows: 1 where the current changes smoothly, 0 where it is held from row to row.
+    voltage shows: 1 where the current changes smoothly, 0 where it is held from row to row. `offset` is what the
+    current reads too high, except where it reads zero.
     """
 
     centre: float
@@ -35,6 +36,7 @@ class Circuits:
     r: Array
     leak: Array
     lead: Array
+    offset: Array
     start: Array
 
 
@@ -42,10 +44,11 @@ def output_error(circuits: Circuits, record: Record) -> Array:
     """Simulated less measured voltage, with a row for each circuit."""
     k = circuits
     inner = _inner_voltage(
-        *(np.ascontiguousarray(values) for values in (k.first, k.r1, k.c, k.r, k.leak, k.start - k.centre)),
+        *(np.ascontiguousarray(values) for values in (k.first, k.r1, k.c, k.r, k.leak, k.offset, k.start - k.centre)),
         k.centre,
         record.changes(record.time),
         record.changes(record.charge),
+        record.changes(record.metered),
         record.age,
         record.stretch,
         _CHARGE_SHARE * record.charge_span,
@@ -64,10 +67,12 @@ def _inner_voltage(
     c: Array,
     r: Array,
     leak: Array,
+    offset: Array,
     start: Array,
     centre: float,
     widths: Array,
     charges: Array,
+    metered: Array,
     age: Array,
     stretch: Indices,
     most_charge: float,
@@ -75,7 +80,7 @@ def _inner_voltage(
     """The terminal voltage less the drop across the parallel resistance. Inside, voltages count from `centre`."""
     count = len(r1)
     result = np.empty((count, len(widths)))
-    state = np.empty((4, count))
+    state, current = np.empty((4, count)), np.empty(count)
     for point in range(len(widths)):
         if point == 0 or stretch[point] != stretch[point - 1]:
             for k in range(count):
@@ -83,9 +88,11 @@ def _inner_voltage(
                     state[branch, k] = start[branch, stretch[point], k]
                 state[3, k] = _charge(first, k, state[0, k])
         left = widths[point]
-        current = charges[point] / left
+        mean, share = charges[point] / left, metered[point] / left
+        for k in range(count):
+            current[k] = mean - offset[k] * share
         while left > 0:
-            h = min(left, _FIRST_STEP + _STEP_GROWTH * max(age[point] - left, 0.0), most_charge / abs(current))
+            h = min(left, _FIRST_STEP + _STEP_GROWTH * max(age[point] - left, 0.0), most_charge / abs(mean))
             _step(state, first, r1, c, r, leak, centre, current, _GAMMA * h)
             left -= h
         for k in range(count):
@@ -97,7 +104,7 @@ def _inner_voltage(
 
 @compiled
 def _step(
-    state: Array, first: Array, r1: Array, c: Array, r: Array, leak: Array, centre: float, current: float, h: float
+    state: Array, first: Array, r1: Array, c: Array, r: Array, leak: Array, centre: float, current: Array, h: float
 ) -> None:
     """Two implicit stages of length h. `state` has v1, v2, v3 and the first branch's charge."""
     for reach in (1 / _GAMMA - 1, 1.0):
@@ -105,7 +112,7 @@ def _step(
             # Within a stage, a slow branch is a source behind r + h/c, so the first branch sees one linear circuit.
             g2, g3 = c[0, k] / (r[0, k] * c[0, k] + h), c[1, k] / (r[1, k] * c[1, k] + h)
             shunt = g2 + g3 + leak[k]
-            supply = current + g2 * state[1, k] + g3 * state[2, k] - leak[k] * centre
+            supply = current[k] + g2 * state[1, k] + g3 * state[2, k] - leak[k] * centre
             divider = 1 / (1 + shunt * r1[k])
             v1 = state[0, k]
             for _ in range(2):

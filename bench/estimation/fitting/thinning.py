@@ -6,6 +6,7 @@ from bench.compiled import compiled
 from bench.estimation.fitting.record import Indices, Record
 from bench.models.network import Array
 
+_AVERAGED = ("time", "charge", "voltage", "current", "drift", "age", "metered", "miscount")
 _AGE_SHARE = 0.04
 _CHARGE_SHARE = 0.008
 _CURRENT_SHARE = 0.03
@@ -26,9 +27,8 @@ def thinned(record: Record, tolerance: float, most_points: int) -> Record:
     def mean(values: Array) -> Array:
         return np.add.reduceat(values * record.rows, starts)[read] / rows[read]
 
-    averaged = record.time, record.charge, record.voltage, record.current, record.drift, record.age
-    time, charge, voltage, current, drift, age = map(mean, averaged)
-    return Record(time, charge, voltage, current, drift, age, rows[read], record.stretch[starts[read]])
+    means = {name: mean(getattr(record, name)) for name in _AVERAGED}
+    return Record(**means, rows=rows[read], stretch=record.stretch[starts[read]])
 
 
 @compiled

@@ -16,11 +16,12 @@ from bench.models.network import Array
 # logarithms too. Three entries for each stretch follow: its open-circuit voltage at the start, and the lags
 # of v2 and v3 behind v1.
 LEVEL, SLOPE, BOW, *RIPPLES = range(DEGREE + 1)
-R1, C2, R2, C3, R3, R_LEAK, LEAD, SHARED = range(DEGREE + 1, DEGREE + 9)
+R1, C2, R2, C3, R3, R_LEAK, LEAD, OFFSET, SHARED = range(DEGREE + 1, DEGREE + 10)
 SLOW = ((C2, R2), (C3, R3))
 
 TYPICAL_SLOW_SHARE = 0.05
-TYPICAL_TIME_CONSTANTS = (7.5, 200.0)
+# The four cells of Nadeau et al., from 5 F to 350 F, all have time constants within 4 % of these.
+TYPICAL_TIME_CONSTANTS = (6.7, 470.0)
 TYPICAL_SERIES_TIME = 0.7
 TYPICAL_LEAK_TIME = 2e6
 _SLOW_SPREAD = 1.0
@@ -41,6 +42,7 @@ class Unknowns:
         self.half_range = max(float(np.ptp(inner)) / 2, 1e-3 * top)
         self.size = SHARED + 3 * len(data.stretches)
         self._powers = self._power_basis()
+        self._offset_scale = 1e-3 * float(np.max(np.abs(points.current)))
 
         idle = np.abs(points.current[points.firsts]) <= data.tolerance
         empty = np.abs(inner[points.firsts]) < 0.03 * top
@@ -69,6 +71,7 @@ class Unknowns:
             self.whitening[r, c] = self.whitening[r, r]
 
         self.present = np.ones(self.size, bool)
+        self.present[OFFSET] = bool(points.miscount.any())
         self.present[LEAD] = bool(points.drift.any())
         for branch in range(branches - 1, 2):
             self.present[list(SLOW[branch])] = self.present[SHARED + 1 + branch :: 3] = False
@@ -107,6 +110,7 @@ class Unknowns:
             r=r,
             leak=np.exp(-theta[R_LEAK]),
             lead=theta[LEAD],
+            offset=self._offset_scale * theta[OFFSET],
             start=np.array([v1, v1 + lag2, v1 + lag3]),
         )
 
