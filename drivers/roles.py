@@ -24,6 +24,8 @@ class Ratings:
     min_resistance: float = 0.0
     has_floor: bool = False
     reads_when_off: bool = True
+    min_temperature: float = float("-inf")
+    max_temperature: float = float("inf")
 
 
 class Reading(NamedTuple):

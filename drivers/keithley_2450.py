@@ -1,0 +1,90 @@
+"""The Keithley 2450 source-measure unit, as source and load in one.
+
+It always works as a voltage source with a current limit. So it moves the cell towards one voltage, from either side,
+and stops there by itself.
+"""
+
+from types import MappingProxyType
+
+from drivers.errors import DriverError
+from drivers.roles import Ratings, Reading
+from drivers.scpi_output import Control, ScpiOutput
+
+SMALLEST_LIMIT = 1e-9
+PROTECTION_LEVELS = (2, 5, 10, 20, 40)
+
+# Above 21 V it gives only 105 mA, which is of no use here.
+_RATINGS = Ratings(
+    21.0,
+    1.05,
+    22.05,
+    voltage_step=1e-4,
+    current_step=SMALLEST_LIMIT,
+    resolution=1e-9,
+    has_floor=True,
+    reads_when_off=False,
+)
+
+
+class Keithley2450(ScpiOutput):
+    roles = ("source", "load")
+    models = MappingProxyType({"2450": (_RATINGS,)})
+
+    output = Control(":OUTP {}", ":OUTP?")
+    off_states = (Control(":OUTP:VOLT:SMOD {}", ":OUTP:VOLT:SMOD?"), Control(":OUTP:CURR:SMOD {}", ":OUTP:CURR:SMOD?"))
+    source_function = Control(":SOUR:FUNC {}", ":SOUR:FUNC?")
+    sense_function = Control(':SENS:FUNC "{}"', ":SENS:FUNC?")
+    voltage_level = Control(":SOUR:VOLT {}", ":SOUR:VOLT?")
+    voltage_range = Control(":SOUR:VOLT:RANG {}", ":SOUR:VOLT:RANG?")
+    current_level = Control(":SOUR:VOLT:ILIM {}", ":SOUR:VOLT:ILIM?")
+    protection = Control(":SOUR:VOLT:PROT {}", ":SOUR:VOLT:PROT?")
+    source_read_back = Control(":SOUR:VOLT:READ:BACK {}", ":SOUR:VOLT:READ:BACK?")
+    auto_range = Control(":SENS:CURR:RANG:AUTO {}", ":SENS:CURR:RANG:AUTO?")
+    line_cycles = Control(":SENS:CURR:NPLC {}", ":SENS:CURR:NPLC?")
+    remote_sense = Control(":SENS:CURR:RSEN {}", ":SENS:CURR:RSEN?")
+    voltage_reading = ':READ? "defbuffer1",SOUR'
+    current_reading = ":READ?"
+
+    def prepare(self, max_voltage: float) -> None:
+        self.switch(False)
+        self._choose(self.source_function, "VOLT")
+        self._choose(self.sense_function, "CURR", '"CURR(:DC)?"')
+        # On a range below the cell's voltage it could not keep to its current limit.
+        self._adjust(self.voltage_range, 20.0, 1.0)
+        level = next((volts for volts in PROTECTION_LEVELS if volts >= max_voltage), PROTECTION_LEVELS[-1])
+        self._choose(self.protection, f"PROT{level}")
+        self._turn(self.source_read_back, True)
+        self._turn(self.auto_range, True)
+        self._adjust(self.line_cycles, 1.0, 0.01)
+        self._turn(self.remote_sense, self._settings.four_wire)
+        self.source(0.0, 0.0)
+
+    def switch(self, on: bool) -> None:
+        super().switch(on)
+        if not on:
+            # In any other off state it is a 0 V source, and drains the cell.
+            for off_state in self.off_states:
+                self._choose(off_state, "HIMP")
+
+    def source(self, current: float, voltage: float) -> None:
+        self._adjust(self.current_level, max(current, SMALLEST_LIMIT), self._ratings.current_step)
+        self._adjust(self.voltage_level, voltage, self._ratings.voltage_step)
+
+    def sink(self, current: float, floor: float) -> None:
+        self.source(current, max(floor, 0.0))
+
+    def read(self) -> Reading:
+        def exchange() -> Reading:
+            return Reading(*self._terminals(), True) if self._output_is_on() else Reading(0.0, 0.0, False)
+
+        return self._exchange(exchange)
+
+    def _identify(self) -> str:
+        identity = super()._identify()
+        language = self._ask("*LANG?", "SCPI|SCPI2400|TSP")
+        if language != "SCPI":
+            raise DriverError(f"its command set is {language}. Choose SCPI in its system settings, and restart it")
+        return identity
+
+    def _model_named(self, name: str) -> str:
+        return name.removeprefix("MODEL ")

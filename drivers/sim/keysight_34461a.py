@@ -1,0 +1,56 @@
+"""A simulated Keysight 34461A meter, on the cell's sense leads. It measures DC voltage only, and draws no current."""
+
+from drivers.keysight_34461a import Keysight34461A
+from drivers.sim.scpi import Parameters, ScpiSimulator, Table
+from drivers.sim.scpi_syntax import Choice, Flag, Range
+
+_FORM = "+.8E"
+_OVERRANGE, _OVERLOAD = 1.2, 9.9e37
+_COUNTS = 1e6
+
+
+class SimulatedKeysight34461A(ScpiSimulator):
+    driver = Keysight34461A
+    identity = "Keysight Technologies,{model},SIMULATED,A.03.01"
+    error_form = '{number:+d},"{text}"'
+
+    def reset(self) -> list[Table]:
+        self._range = Range(1000.0, (0.1, 1.0, 10.0, 100.0, 1000.0), _FORM)
+        self._auto_range = Flag(True)
+        self._high_impedance = Flag()
+        return [
+            {
+                ":CONFigure[:VOLTage][:DC]": self._configure,
+                ":MEASure[:VOLTage][:DC]?": self._configure_and_read,
+                ":READ?": self._read,
+                "[:SENSe]:FUNCtion[:ON]": Choice({"VOLTage[:DC]": '"VOLT"'}),
+                "[:SENSe]:VOLTage[:DC]:RANGe?": lambda _: self._range.show(),
+                "[:SENSe]:VOLTage[:DC]:RANGe": self._choose_range,
+                "[:SENSe]:VOLTage[:DC]:RANGe:AUTO": self._auto_range,
+                "[:SENSe]:VOLTage[:DC]:NPLCycles": Range(10.0, (0.02, 0.2, 1.0, 10.0, 100.0), _FORM),
+                "[:SENSe]:VOLTage[:DC]:IMPedance:AUTO": self._high_impedance,
+                ":SYSTem:LOCal": lambda _: None,
+            }
+        ]
+
+    def _choose_range(self, parameters: Parameters) -> None:
+        automatic = not parameters or parameters[0] in ("AUTO", "DEF", "DEFAULT")
+        if not automatic:
+            self._range.take(parameters[0])
+        self._auto_range.value = automatic
+
+    def _configure(self, parameters: Parameters) -> None:
+        self._choose_range(parameters)
+        self._high_impedance.value = False
+
+    def _configure_and_read(self, parameters: Parameters) -> str:
+        self._configure(parameters)
+        return self._read(())
+
+    def _read(self, _: Parameters) -> str:
+        volts = self.world.wiring.sensed_voltage()
+        if self._auto_range.value:
+            self._range.value = self._range.holding(volts / _OVERRANGE)
+        if abs(volts) > _OVERRANGE * self._range.value:
+            return format(_OVERLOAD if volts > 0 else -_OVERLOAD, _FORM)
+        return format(self.measured(volts, self._range.value / _COUNTS), _FORM)

@@ -1,0 +1,115 @@
+"""What all simulated SCPI instruments share: the command table, the common commands and the error queue."""
+
+import functools
+import re
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+from drivers.scpi import ScpiDriver
+from drivers.sim import scpi_syntax as syntax
+from drivers.sim.base import Simulator
+from drivers.sim.scpi_syntax import Command, Refused, Setting
+
+Parameters = tuple[str, ...]
+# Keyed by header, in a manual's notation. A setting also answers its query; a function is called with the parameters.
+Table = Mapping[str, Setting | Callable[[Parameters], str | None]]
+
+_QUEUE_LENGTH = 20
+_LONGEST_LINE = 1024
+_CHANNEL = re.compile(r"CH(\d)|\(@(\d)\)", re.ASCII)
+
+
+class ScpiSimulator(Simulator):
+    """`driver` supplies the table of models, and `identity` has `{model}` in it."""
+
+    default_baud = None
+    driver: ClassVar[type[ScpiDriver]]
+    identity: ClassVar[str]
+    # Seconds from a query to its reply.
+    latency: ClassVar[float] = 0.002
+    # The form of the reply to SYSTem:ERRor?, or None where there is no such query.
+    error_form: ClassVar[str | None] = '{number},"{text}"'
+
+    @abstractmethod
+    def reset(self) -> list[Table]:
+        """Takes the default state, and gives the commands of each channel."""
+
+    def apply(self) -> None:
+        """Makes the world follow the settings. Runs after each command."""
+
+    def power_on(self) -> None:
+        self.model = self.driver.model(self.settings)
+        self.ratings = self.driver.ratings(self.settings)
+        self._buffer = ""
+        self._errors: list[tuple[int, str]] = []
+        self._reset()
+        self.apply()
+
+    def receive(self, data: bytes) -> None:
+        *lines, rest = (self._buffer + data.decode("latin-1")).split("\n")
+        self._buffer = rest[-_LONGEST_LINE:]
+        for line in lines:
+            answers = []
+            try:
+                for command in syntax.commands_in(line):
+                    if (answer := self._execute(command)) is not None:
+                        answers.append(answer)
+            except Refused as refusal:
+                self._queue(refusal.error)
+            if answers:
+                self.reply(";".join(answers).encode("ascii") + b"\n", self.latency)
+
+    def _reset(self, _: Parameters = ()) -> None:
+        self.selected = syntax.Number(1, 1, len(self.driver.models[self.model]), ".0f")
+        common: Table = {
+            "*IDN?": lambda _: self.identity.format(model=self.model),
+            "*OPC?": lambda _: "1",
+            "*WAI": lambda _: None,
+            "*CLS": lambda _: self._errors.clear(),
+            "*RST": self._reset,
+            **({":SYSTem:ERRor[:NEXT]?": self._next_error} if self.error_form else {}),
+        }
+        self._tables = [{**table, **common} for table in self.reset()]
+        self._look_up = functools.lru_cache(maxsize=256)(self._find)
+
+    def _find(self, header: str) -> tuple[str, str | None]:
+        """The key in the table, and the channel if the header names one."""
+        for notation, entry in self._tables[0].items():
+            written = header.removesuffix("?") if isinstance(entry, Setting) else header
+            if match := syntax.header_pattern(notation).fullmatch(written):
+                return notation, match.groupdict().get("channel")
+        raise Refused(syntax.UNDEFINED_HEADER)
+
+    def _execute(self, command: Command) -> str | None:
+        notation, channel = self._look_up(command.header)
+        parameters = []
+        for parameter in command.parameters:
+            if named := _CHANNEL.fullmatch(parameter):
+                channel = named[1] or named[2]
+            else:
+                parameters.append(parameter)
+        number = int(channel or self.selected.value)
+        if not 1 <= number <= len(self._tables):
+            raise Refused(syntax.OUT_OF_RANGE)
+        entry = self._tables[number - 1][notation]
+        if command.header.endswith("?"):
+            return entry.show() if isinstance(entry, Setting) else entry(tuple(parameters))
+        if not isinstance(entry, Setting):
+            entry(tuple(parameters))
+        elif len(parameters) == 1:
+            entry.take(parameters[0])
+        else:
+            raise Refused(syntax.PARAMETER_NOT_ALLOWED if parameters else syntax.MISSING_PARAMETER)
+        self.apply()
+        return None
+
+    def _queue(self, error: tuple[int, str]) -> None:
+        if len(self._errors) < _QUEUE_LENGTH:
+            self._errors.append(error)
+        else:
+            self._errors[-1] = syntax.QUEUE_OVERFLOW
+
+    def _next_error(self, _: Parameters) -> str:
+        number, text = self._errors.pop(0) if self._errors else (0, "No error")
+        return str(self.error_form).format(number=number, text=text)
