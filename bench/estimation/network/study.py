@@ -12,7 +12,7 @@ from bench.estimation.network.perceptron import MAX_EPOCHS, History, Patterns, P
 from bench.estimation.network.runs import Run
 from bench.models.network import Array
 
-NEURONS = 50
+NEURONS, MAX_NEURONS = 50, 200
 _PATTERNS = 4000
 _SHARE_SET_ASIDE = 0.15
 _FEWEST_RUNS_TO_HOLD_ONE_OUT = 3
@@ -72,6 +72,8 @@ class Study:
 
 def train_network(runs: Sequence[Run], neurons: int = NEURONS, seed: int = 0, max_epochs: int = MAX_EPOCHS) -> Study:
     """Rows are split 70:15:15 at random. Then 15 % of the runs are held out of a second training."""
+    if not 1 <= neurons <= MAX_NEURONS:
+        raise InputError(f"The number of neurons must be from 1 to {MAX_NEURONS}, not {neurons}.")
     rng = np.random.default_rng(seed)
     study = _train_on_random_split(runs, neurons, rng, max_epochs)
     if len(runs) < _FEWEST_RUNS_TO_HOLD_ONE_OUT:
@@ -87,7 +89,9 @@ def _train_on_random_split(runs: Sequence[Run], neurons: int, rng: np.random.Gen
     _require_enough(sum(len(rows) for _, rows in samples), neurons)
     inputs = np.vstack([run.inputs(rows) for run, rows in samples])
     charge = np.concatenate([run.charge[rows] for run, rows in samples])
-    voltage, current, temperature, counted = (Span(float(x.min()), float(x.max())) for x in (*inputs.T, charge))
+    every_voltage = np.concatenate([run.log.voltage for run in runs])
+    spanned = (every_voltage, inputs[:, 1], inputs[:, 2], charge)
+    voltage, current, temperature, counted = (Span(float(x.min()), float(x.max())) for x in spanned)
     ranges = Ranges(voltage, current, temperature, counted, float(np.quantile(np.abs(inputs[:, 1]), 0.01)))
 
     aside = round(_SHARE_SET_ASIDE * len(charge))
