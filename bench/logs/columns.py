@@ -20,12 +20,14 @@ _OTHER_UNITS = {
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _AFTER_SLASH = re.compile(r"(.+?)\s*[/#]\s*(.*)")
 _LAST_WORD = re.compile(r"(.+?)(?: in |[\s_,.:-]+)([^\s_,.:-]+)")
-_NOT_A_UNIT = re.compile(r"z|y|[a-z]{0,4} ?\d+|avg|mean|utc|local|time|trigger|measured|filtered", re.IGNORECASE)
+_NOT_A_UNIT = re.compile(r"z|y|[a-z]{1,4} ?\d+|avg|mean|utc|local|time|trigger|measured|filtered", re.IGNORECASE)
 
 
 def scale_to(unit: str, base: str) -> float | None:
     """How many of `base` one `unit` is, or None if it measures something else or cannot be told."""
     unit = re.sub(r"\s+vs\b.*|(?<=[VA]) ?(dc|DC)$", "", unit)
+    if base in ("s", "V", "A") and unit.startswith("M"):
+        unit = unit.lower()  # A heading in capitals: no cell is logged in megavolts.
     if other := _OTHER_UNITS.get(base, {}).get(unit.lower().replace(" ", "")):
         return other
     try:

@@ -1,11 +1,15 @@
 """Makes one run of time out of a file's rows, and marks where the record is broken. Nothing is filled in."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.logs.dates import DAY
 from bench.logs.record import Record
 from bench.units import format_duration, format_quantity
+
+Counting = Literal["from the start", "from each step", "round the clock", "by the calendar"]
 
 # Of the largest current: changes below this do not count as a switch.
 _STEADY = 0.02
@@ -19,7 +23,10 @@ def drop_incomplete_rows(record: Record) -> None:
     if complete.all():
         return
     if not complete.any():
-        raise record.error("No row has a time, a voltage and a current. Check which columns are taken.")
+        empty = [name for name in ("time", "voltage", "current") if np.isnan(getattr(record, name)).all()]
+        if empty:
+            raise record.error(f"The {empty[0]} column holds no numbers. Take another with --{empty[0]}-column.")
+        raise record.error("No one row has a time, a voltage and a current. Export them on a common time base.")
     dropped, kept = np.flatnonzero(~complete), np.flatnonzero(complete)
     after = np.flatnonzero(np.diff(kept) > 1) + 1
     gaps = np.empty(0, np.intp)
@@ -40,7 +47,7 @@ def drop_incomplete_rows(record: Record) -> None:
     record.keep(complete)
 
 
-def order_time(record: Record, is_step_time: bool, is_clock: bool, sort: bool) -> None:
+def order_time(record: Record, counts: Counting, sort: bool) -> None:
     """Afterwards time never falls: it may have run newest first, passed midnight or restarted with each step."""
     time = record.time
     falls = np.flatnonzero(time[1:] < time[:-1]) + 1
@@ -52,16 +59,27 @@ def order_time(record: Record, is_step_time: bool, is_clock: bool, sort: bool) -
         record.keep(np.arange(len(time))[::-1])
         record.notes.append("The rows run from newest to oldest, and were turned round.")
         return
-    if not len(falls) and not is_step_time:
+    if not len(falls) and counts != "from each step":
         return
     starts = record.step_starts()
-    if is_clock and not is_step_time and (period := _clock_period(record, falls, starts)):
+    if counts == "round the clock" and (period := _clock_period(record, falls, starts)):
         time += period * np.searchsorted(falls, np.arange(len(time)), side="right")
         record.notes.append(f"The clock starts again after {format_duration(period)}, at {record.place(falls)}.")
-        return
-    restarts = falls if starts is None or not is_step_time else np.union1d(falls, np.flatnonzero(starts))
-    if len(restarts):
-        _join_restarts(record, restarts, starts, is_step_time)
+    elif counts == "from each step":
+        restarts = falls if starts is None else np.union1d(falls, np.flatnonzero(starts))
+        _join_restarts(record, restarts, np.ones(len(restarts), np.bool_))
+    else:
+        at_step = np.zeros(len(falls), np.bool_) if starts is None else starts[falls]
+        from_zero = np.abs(time[falls]) <= 1.5 * _usual_interval(record, falls)
+        restarted = (at_step | from_zero) & (time[falls] <= time[falls - 1] / 2) & (counts != "by the calendar")
+        if not restarted.all():
+            row = falls[restarted.argmin()]
+            raise record.error(
+                f"The time falls from {time[row - 1]:.10g} s to {time[row]:.10g} s. If the rows are only out of "
+                "order, give --sort-rows. If a clock was reset, take the elapsed time with --time-column.",
+                row,
+            )
+        _join_restarts(record, falls, at_step)
 
 
 def _usual_interval(record: Record, rows: NDArray[np.intp]) -> NDArray[np.float64]:
@@ -82,17 +100,10 @@ def _clock_period(record: Record, falls: NDArray[np.intp], starts: NDArray[np.bo
     return None
 
 
-def _join_restarts(record: Record, rows: NDArray[np.intp], starts: NDArray[np.bool_] | None, expected: bool) -> None:
+def _join_restarts(record: Record, rows: NDArray[np.intp], at_step: NDArray[np.bool_]) -> None:
+    if not len(rows):
+        return
     time = record.time
-    at_step = np.full(len(rows), expected) if starts is None else starts[rows] | expected
-    from_zero = np.abs(time[rows]) <= np.minimum(1.5 * _usual_interval(record, rows), time[rows - 1] / 2)
-    wrong = rows[~from_zero & ~(at_step & (time[rows] <= time[rows - 1] / 2)) & (not expected)]
-    if len(wrong):
-        raise record.error(
-            f"The time falls from {time[wrong[0] - 1]:.10g} s to {time[wrong[0]]:.10g} s. If the rows are only out "
-            "of order, give --sort-rows. If a clock was reset, take the elapsed time with --time-column.",
-            wrong[0],
-        )
     added = np.zeros(len(time))
     added[rows] = time[rows - 1]
     time += np.cumsum(added)

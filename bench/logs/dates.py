@@ -35,7 +35,7 @@ def read_surroundings(text: str) -> Surroundings | None:
         text = text[: zone.start()]
     words = re.findall(r"\d+|[^\W\d]+", _FILLER.sub(" ", re.sub("[年月日]", " ", text)))
     days = _DAYS.fullmatch(text.strip())
-    if not words or (days and len(days[1]) < 6):
+    if not words or (days and len(days[1]) < 6):  # A spreadsheet's serial date is a count of days too.
         start = int(days[1]) * DAY if days else 0.0
         return Surroundings(dict.fromkeys(("dmy", "mdy", "ymd"), start - offset), half)
     dates = {order: day - offset for order, parts in _readings(words).items() if (day := _day(*parts)) is not None}

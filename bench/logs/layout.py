@@ -10,7 +10,7 @@ from pathlib import Path
 from bench.errors import InputError
 from bench.logs.cells import BLANKS, is_value, is_word, parse_number, split_line
 from bench.logs.columns import Column, base_of, read_heading
-from bench.logs.source import Source, open_sources
+from bench.logs.source import NUL_LINE, Source, open_sources
 
 # The share, from 0 to 1, of the columns that a reader needs that are among these.
 Suitability = Callable[[Sequence[Column]], float]
@@ -129,8 +129,15 @@ def _layout(source: Source, lines: list[str], heading: int | None, first: int, d
         number = parse_number(sample[0])
         unit = _cell(units, index) or (number[2] if number else "")
         columns.append(read_heading(index, _cell(names, index), unit, sample))
+    # A damaged first row is no part of the headings.
+    first = next((at for at in range(top + 1, first) if _is_damaged_row(lines[at], delimiter)), first)
     headings = tuple(line for line in lines[top:first] if not _BLANK.fullmatch(line))
     return Layout(source, tuple(columns), delimiter, first + 1, width, indent, headings, tuple(lines[:top]))
+
+
+def _is_damaged_row(line: str, delimiter: str) -> bool:
+    cells = split_line(line, delimiter)
+    return line == NUL_LINE or (any(map(is_value, cells)) and not _is_unit_row(cells, 1 / 3))
 
 
 def _sample_rows(lines: list[str], delimiter: str) -> list[list[str]]:

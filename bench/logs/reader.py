@@ -1,6 +1,5 @@
 """Reads a session folder or anyone's file."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +10,10 @@ from numpy.typing import NDArray
 from bench.errors import InputError
 from bench.logs import bdf, continuity, signs
 from bench.logs.channels import Channels, suitability
-from bench.logs.collectors import Clocks
 from bench.logs.layout import find_table
 from bench.logs.log import Log
 from bench.logs.options import ReadOptions
 from bench.logs.record import STEP_TYPES, Record
-from bench.logs.vocabulary import STEP_TIME
 
 
 def read_log(path: str | Path, options: ReadOptions = ReadOptions()) -> Log:
@@ -31,9 +28,8 @@ def read_log(path: str | Path, options: ReadOptions = ReadOptions()) -> Log:
     channels = Channels(layout, options)
     record = channels.read(still_growing=file.name == bdf.DATA_FILE)
     continuity.drop_incomplete_rows(record)
-    if time := channels.time:
-        is_step_time = bool(re.fullmatch(STEP_TIME, time.column.key))
-        continuity.order_time(record, is_step_time, isinstance(time.cells, Clocks), options.sort_rows)
+    if channels.time:
+        continuity.order_time(record, channels.time.counts, options.sort_rows)
     is_session = path.is_dir() or file.with_name("session.json").is_file()
     sign_is_known = is_session or options.keep_sign
     if channels.current is None:

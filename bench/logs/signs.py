@@ -46,23 +46,18 @@ def check_sign(record: Record, options: ReadOptions) -> None:
     """Current into a cell raises its voltage. Refuses a log that clearly says otherwise."""
     first = max(0, int(max(record.current.argmax(), record.current.argmin())) - _ROWS_CHECKED // 2)
     rows = slice(first, first + _ROWS_CHECKED)
-    voltage, current, broken = record.voltage[rows], record.current[rows], record.broken[rows]
-    size = np.abs(current)
-    if len(current) < 3 or not size.any():
+    voltage, current = record.voltage[rows], record.current[rows]
+    if len(current) < 3 or not current.any():
         return
-    direction = np.where(size > 0.05 * (size @ size) / size.sum(), np.sign(current), 0)
-    changes = np.where(broken[1:], 0, np.diff(voltage))
-    noise = float(np.median(np.abs(np.diff(changes))))
-    runs = np.flatnonzero(np.diff(direction[1:], prepend=2))
-    with_current = np.add.reduceat(changes, runs) * direction[1:][runs]
-    moved = np.abs(with_current).sum()
-    clear = moved > max(5 * noise * np.sqrt(np.count_nonzero(with_current)), 0.002 * np.abs(voltage).max())
+    changes = np.where(record.broken[rows][1:], 0, np.diff(voltage))
+    typical = float(current @ current / np.abs(current).sum())
+    direction = np.where(np.abs(current) > 0.05 * typical, np.sign(current), 0)
     if options.current is None and not options.invert_current and _lacks_sign(voltage, current, direction, changes):
         raise record.error(
             "The current has one sign while the voltage both rises and falls under it, so it seems to be a magnitude. "
             "Name the column that says charge or discharge with --state-column, or give --keep-sign."
         )
-    if not clear or with_current.sum() > -0.8 * moved:
+    if not _moves_against(voltage, direction, changes) or _is_meter_noise(current, typical, changes):
         return
     if options.invert_current:
         record.notes.append("Warning: with --invert-current, the voltage falls while the cell charges. Is it needed?")
@@ -77,6 +72,22 @@ def check_sign(record: Record, options: ReadOptions) -> None:
             "The sign of the current seems reversed: the voltage moves against it, and here positive charges. "
             "Give --invert-current, or --keep-sign to take it as it is."
         )
+
+
+def _moves_against(voltage: Array, direction: Array, changes: Array) -> bool:
+    """Compares each stretch of current in one direction with the change in voltage over it."""
+    stretches = np.flatnonzero(np.diff(direction[1:], prepend=2))
+    with_current = np.add.reduceat(changes, stretches) * direction[1:][stretches]
+    moved = np.abs(with_current).sum()
+    noise = np.median(np.abs(np.diff(changes))) * np.sqrt(np.count_nonzero(with_current))
+    return bool(moved > max(5 * noise, 0.002 * np.abs(voltage).max()) and with_current.sum() < -0.8 * moved)
+
+
+def _is_meter_noise(current: Array, typical: float, changes: Array) -> bool:
+    """True for a current that jitters by about its own size, without the voltage following."""
+    jitter = np.diff(current)
+    follows = abs(jitter @ changes) > 0.3 * np.linalg.norm(jitter) * np.linalg.norm(changes)
+    return bool(typical < 5 * np.median(np.abs(jitter)) and not follows)
 
 
 def _lacks_sign(voltage: Array, current: Array, direction: Array, changes: Array) -> bool:

@@ -15,6 +15,8 @@ from bench.logs.workbook import read_sheets
 from bench.text import detect_encoding
 
 BLOCK_BYTES = 1 << 22
+# Stands for a line that a power cut has left with a hole.
+NUL_LINE = "(NUL bytes)"
 _LONGEST_LINE = 1 << 24
 _BINARY_FORMATS = {
     b"\xd0\xcf\x11\xe0": "This is an old or encrypted Excel workbook. Save it as xlsx or CSV.",
@@ -22,6 +24,7 @@ _BINARY_FORMATS = {
     b"NEWARE": "This is a binary Neware file. In BTSDA, export it as CSV or xlsx.",
     b"TDSm": "This is a binary TDMS file. Export it as .lvm, CSV or xlsx.",
 }
+_NUL_PADDING = re.compile(rb'(?<!\0)\0{1,64}(?=[,;\t"\n])')
 _LINE_WITH_NUL = re.compile(rb"^[^\n\0]*\0.*", re.MULTILINE)
 _QUOTED_CELL = re.compile(rb'(?<![^\n,;\t])"(?:[^"]|""){0,2000}+"(?![^\n,;\t])')
 
@@ -90,7 +93,7 @@ def _whole_lines(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
         end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
         rest = text[end:]
         if rest.endswith(b"\0"):
-            rest = rest.rstrip(b"\0") + b"\0"
+            rest = rest[: len(rest.rstrip(b"\0")) + 512]
         if len(rest) > _LONGEST_LINE:
             raise InputError("This is not a table: it has no line ends. Export the data as CSV or xlsx.", path)
         if end:
@@ -104,7 +107,7 @@ def _tidy(text: bytes) -> bytes:
         paired = text.count(b"\r") == text.count(b"\r\n")
         text = text.translate(None, b"\r") if paired else re.sub(rb"\r+\n|\r", b"\n", text)
     if b"\0" in text:
-        text = _LINE_WITH_NUL.sub(b"(NUL bytes)", text)
+        text = _LINE_WITH_NUL.sub(NUL_LINE.encode("utf-8"), _NUL_PADDING.sub(b"", text))
     if b'"' in text and _breaks_inside_quotes(text):
         text = _QUOTED_CELL.sub(lambda cell: cell[0].replace(b"\n", b" "), text)
     return text

@@ -55,7 +55,7 @@ def read_sweeps(path: str | Path, sheet: str | None = None) -> tuple[Spectrum, .
     optional = {q: Numbers(found[0]) for q in (BIAS, SWEEP) if (found := q.candidates(layout.columns))}
     rows = read_rows(layout, needed, list(optional.values()))
     if not headed:
-        needed = _frequency_first(needed)
+        needed = _frequency_first(layout, needed)
     notes = [] if headed else ["The file has no headings."]
     frequency, first, second = (_in_base_units(layout, q, n, notes) for q, n in zip(form, needed, strict=True))
     notes += rows.notes
@@ -112,17 +112,19 @@ def _unheaded(layout: Layout) -> Sequence[Column]:
     return layout.columns
 
 
-def _frequency_first(columns: list[Numbers]) -> list[Numbers]:
+def _frequency_first(layout: Layout, columns: list[Numbers]) -> list[Numbers]:
     """The frequency is never negative, and its logarithm moves in the most even steps."""
 
     def unevenness(numbers: Numbers) -> float:
         values = numbers.values.array()
         steps = np.abs(np.diff(np.log(values[values > 0])))
-        if (values < 0).any() or len(steps) < 2 or not np.median(steps):
+        if (values < 0).any() or len(steps) < 2 or np.median(steps) < 0.01 or steps.sum() < np.log(10):
             return np.inf
         return float(np.median(np.abs(steps - np.median(steps))) / np.median(steps))
 
     frequency = min(columns, key=unevenness)
+    if unevenness(frequency) > 0.25:
+        raise layout.source.error(f"The columns have no headings, and none looks like a frequency. {_EXAMPLE}")
     return [frequency, *(column for column in columns if column is not frequency)]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from bench.logs.cells import CLOCK, is_missing, is_value
 from bench.logs.collectors import Clocks, Collector, Numbers, Words
 from bench.logs.columns import Column, scale_to
+from bench.logs.continuity import Counting
 from bench.logs.dates import DAY, Surroundings, read_surroundings
 from bench.logs.layout import Layout
 from bench.logs.options import DateOrder, ReadOptions
@@ -29,8 +30,14 @@ class TimeColumn:
         is_clock = len(self.clocks) > len(filled) / 2 or (self.clocks and not any(map(is_value, filled[:1])))
         self.cells = Clocks(column) if is_clock else Numbers(column)
         dates = [c for c in DATE.candidates(layout.columns) if c != column and not CLOCK.search("".join(c.sample))]
-        is_time_of_day = is_clock and not re.fullmatch(f"{ELAPSED_TIME}|{STEP_TIME}", column.key)
-        self.dates = Words(dates[0]) if dates and is_time_of_day and any(dates[0].sample) else None
+        is_time_of_day = not re.fullmatch(f"{ELAPSED_TIME}|{STEP_TIME}", column.key)
+        self.beside_dates = bool(dates) and is_time_of_day and any(dates[0].sample)
+        self.dates = Words(dates[0]) if self.beside_dates and is_clock else None
+        self.counts: Counting = "from the start"
+        if re.fullmatch(STEP_TIME, column.key):
+            self.counts = "from each step"
+        elif is_clock or self.beside_dates:
+            self.counts = "round the clock"
 
     @property
     def collectors(self) -> list[Collector]:
@@ -58,7 +65,8 @@ class TimeColumn:
         notes.append(f"Time: {where}, as {'date and time, counted from the first row' if has_dates else 'h:m:s'}.")
         days = self._days(dated, dates, has_dates, rows, notes)
         if not has_dates:
-            return seconds + days[dated.codes.array()]
+            return seconds + (days - (np.nanmin(days) if self.dates else 0))[dated.codes.array()]
+        self.counts = "by the calendar"
         seconds += (days - np.nanmin(days))[dated.codes.array()]
         return np.round(seconds - np.nanmin(seconds), 9)
 
@@ -71,6 +79,11 @@ class TimeColumn:
                     f"{self.column} starts at {first:g}, which could be seconds or a spreadsheet's date. "
                     "Give --time-unit s or --time-unit d."
                 )
+            if self.beside_dates and not (values >= 1).any():
+                raise self.layout.source.error(
+                    f"{self.column} could be seconds or, as in a spreadsheet, the fraction of a day. "
+                    "Give --time-unit s or --time-unit d."
+                )
             if first > _UNIX_SECONDS[1]:
                 raise self.layout.source.error(
                     f"{self.column} starts at {first:g}, too much for seconds. Give its unit, like --time-unit ms."
@@ -78,6 +91,7 @@ class TimeColumn:
         seconds = in_base_unit(self.layout, TIME, cells, unit, notes)
         if np.nanmin(seconds, initial=np.inf) > _UNIX_SECONDS[0]:
             seconds = np.round(seconds - np.nanmin(seconds, initial=np.inf), 6)
+            self.counts = "by the calendar"
             notes.append("The time is counted from the first row.")
         return seconds
 

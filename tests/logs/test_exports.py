@@ -67,23 +67,31 @@ EXPORTS = {
     ),
     "basytec": table(
         "~Resultfile from Basytec Battery Test System\n~\n~Name of Test: cap\n~Time[h] DataSet t-Set[h] Line Command U[V] I[A] T1[°C]\n",
-        lambda n, t, since, s, v, i: f"{t / 3600!r} {n} {since / 3600} {s} {('Pause', 'Charge', 'Discharge')[s - 1]} {v} {i} 25",
+        lambda n, t, since, s, v, i: (
+            f"{t / 3600!r} {n} {since / 3600} {s} {('Pause', 'Charge', 'Discharge')[s - 1]} {v} {i} 25"
+        ),
     ),
     "biologic": table(
         "BT-Lab ASCII FILE\nNb header lines : 5\nNs      0      1\nIs   0,000   500,000\n"
         "mode\tNs\tI Range\ttime/s\tcontrol/V/mA\tEcell/V\tI/mA\tTemperature/°C\tcontrol/V\tcycle number\t\n",
-        lambda n, t, _, s, v, i: f"1\t{s}\t41\t{t:.9E}\t9\t{v:.7E}\t{i * 1000:.7E}\t25.5\t0\t0.0E+000".replace(".", ","),
+        lambda n, t, _, s, v, i: f"1\t{s}\t41\t{t:.9E}\t9\t{v:.7E}\t{i * 1000:.7E}\t25.5\t0\t0.0E+000".replace(
+            ".", ","
+        ),
     ),
     "digatron": table(
         "\nMeasurement ID,549\nBattery Name,cap\nStart Time,1/31/2024 11:55:00 PM\nNominal Voltage,2.7\nNominal Current,3\n\n"
         "Time Stamp,Step,Status,Prog Time,Step Time,Cycle,Procedure,Voltage,Current,Temperature,Cnt,\n"
         ",,,,,,,[V],[mA],[C],[Cnt],\n",
-        lambda n, t, since, s, v, i: f"{stamp(t, '%m/%d/%Y %I:%M:%S %p')},{s},{('PAU', 'CHA', 'DCH')[s - 1]},"
-        f"{clock(t)},{clock(since)},0,cap,{v},{i * 1000},24.1,3,",
+        lambda n, t, since, s, v, i: (
+            f"{stamp(t, '%m/%d/%Y %I:%M:%S %p')},{s},{('PAU', 'CHA', 'DCH')[s - 1]},"
+            f"{clock(t)},{clock(since)},0,cap,{v},{i * 1000},24.1,3,"
+        ),
     ),
     "digatron with units in the headings": table(
         "Step,Status,Timestamp,Program Duration#s,Step Duration#s,Voltage#V,Current#A,Tenv#degC,T1#degC\n",
-        lambda n, t, since, s, v, i: f"{s},{('PAU', 'CHA', 'DCH')[s - 1]},{stamp(t, '%Y-%m-%d %H:%M:%S')},{t},{since},{v},{i},23,25",
+        lambda n, t, since, s, v, i: (
+            f"{s},{('PAU', 'CHA', 'DCH')[s - 1]},{stamp(t, '%Y-%m-%d %H:%M:%S')},{t},{since},{v},{i},23,25"
+        ),
     ),
     "gamry": "EXPLAIN\nTAG\tCHRONOP\nISTEP1\tQUANT\t5.0E-001\tStep 1 &Current (A)\nOCVCURVE\tTABLE\t2\n\tPt\tT\tVf\tVm\n"
     "\t#\ts\tV vs. Ref.\tV\n\t0\t1\t0.9\t0.9\n\t1\t2\t0.9\t0.9\nEOC\tQUANT\t0.9\tOpen Circuit (V)\n"
@@ -95,24 +103,32 @@ EXPORTS = {
     "maccor": table(
         "Today's Date 02/01/2024  Date of Test:\t01/31/2024\t Filename:\tC:\\cap.012 Procedure: cap.000\tComment/Barcode: \n"
         "Rec#\tCyc#\tStep\tTest (Sec)\tStep (Sec)\tAmp-hr\tWatt-hr\tAmps\tVolts\tState\tES\tDPt Time\n",
-        lambda n, t, since, s, v, i: f"{n}\t0\t{s}\t{t}\t{since}\t0\t0\t{abs(i)}\t{v}\t{'O' if n == 17 else 'RCD'[s - 1]}\t0\t"
-        + stamp(t, "%m/%d/%Y %H:%M:%S"),
+        lambda n, t, since, s, v, i: (
+            f"{n}\t0\t{s}\t{t}\t{since}\t0\t0\t{abs(i)}\t{v}\t{'O' if n == 17 else 'RCD'[s - 1]}\t0\t"
+            + stamp(t, "%m/%d/%Y %H:%M:%S")
+        ),
     ),
     "maccor with days": table(
         "Today''s Date\t02/01/2024 12:50:27 PM\n\nDate of Test:\t01/31/2024 11:55:00 PM\n\n"
         "Rec#\tCyc#\tStep\tTestTime\tStepTime\tmAmp-hr\tmAmps\tVolts\tState\tES\tDPt Time\n",
-        lambda n, t, since, s, v, i: f"{n}\t0\t{s}\t  0d {clock(t)}\t  0d {clock(since)}\t0\t{abs(i) * 1000}\t{v}\t"
-        f"{'RCD'[s - 1]}\t0\t{stamp(t, '%m/%d/%Y %I:%M:%S %p')}",
+        lambda n, t, since, s, v, i: (
+            f"{n}\t0\t{s}\t  0d {clock(t)}\t  0d {clock(since)}\t0\t{abs(i) * 1000}\t{v}\t"
+            f"{'RCD'[s - 1]}\t0\t{stamp(t, '%m/%d/%Y %I:%M:%S %p')}"
+        ),
     ),
     "neware": table(
         "DataPoint,Cycle Index,Step Index,Step Type,Time,Total Time,Current(A),Voltage(V),Capacity(Ah),Date,dQ/dV(mAh/V)\n",
-        lambda n, t, since, s, v, i: f"{n},1,{s},{('Rest', 'CC Chg', 'CC DChg')[s - 1]},{clock(since)},{clock(t)},{i},{v},0,"
-        f"{stamp(t, '%Y-%m-%d %H:%M:%S')},0",
+        lambda n, t, since, s, v, i: (
+            f"{n},1,{s},{('Rest', 'CC Chg', 'CC DChg')[s - 1]},{clock(since)},{clock(t)},{i},{v},0,"
+            f"{stamp(t, '%Y-%m-%d %H:%M:%S')},0"
+        ),
     ),
     "neware with step times": table(
         "Record Index,Status,Jump,Cycle,Step,Cur(mA),Voltage(V),Relative Time(h:min:s.ms),Absolute Time\n",
-        lambda n, t, since, s, v, i: f"{n},{('Rest', 'CC_Chg', 'CC_DChg')[s - 1]},1,1,{s},{i * 1000},{v},{clock(since)},"
-        + stamp(t, "%Y-%m-%d %H:%M:%S"),
+        lambda n, t, since, s, v, i: (
+            f"{n},{('Rest', 'CC_Chg', 'CC_DChg')[s - 1]},1,1,{s},{i * 1000},{v},{clock(since)},"
+            + stamp(t, "%Y-%m-%d %H:%M:%S")
+        ),
     ),
     "neware in layers": neware_layers(),
     "versastudio": table(
@@ -132,11 +148,13 @@ EXPORTS = {
         lambda n, t, _, s, v, i: f"{stamp(t, '%b %d %Y %H:%M:%S.%f')}|{v} V|" + (f"{i * 1000} mA" if i else "0 A"),
     ),
     "script": table(
-        "# made by a script\n#  Time (s)   Voltage (V)   Current (A)\n", lambda n, t, _, s, v, i: f" {t:9.2f} {v:9.4f} {i:9.3f}"
+        "# made by a script\n#  Time (s)   Voltage (V)   Current (A)\n",
+        lambda n, t, _, s, v, i: f" {t:9.2f} {v:9.4f} {i:9.3f}",
     ),
     "data frame": table(",t,u,i\n", lambda n, t, _, s, v, i: f"{n},{t},{v},{i}"),
     "state first": table(
-        "Mode,Elapsed [ms],Vcap,I\n", lambda n, t, _, s, v, i: f"{('idle', 'charge', 'discharge')[s - 1]},{t * 1000:.0f},{v},{abs(i)}"
+        "Mode,Elapsed [ms],Vcap,I\n",
+        lambda n, t, _, s, v, i: f"{('idle', 'charge', 'discharge')[s - 1]},{t * 1000:.0f},{v},{abs(i)}",
     ),
 }
 
@@ -175,7 +193,9 @@ def test_notes_say_what_was_taken(saved):
 def test_chinese_neware(saved):
     text = table(
         "数据序号,工步类型,时间,总时间,电流(mA),电压(V)\n",
-        lambda n, t, since, s, v, i: f"{n},{('搁置', '恒流充电', '恒流放电')[s - 1]},{clock(since)},{clock(t)},{abs(i) * 1000},{v}",
+        lambda n, t, since, s, v, i: (
+            f"{n},{('搁置', '恒流充电', '恒流放电')[s - 1]},{clock(since)},{clock(t)},{abs(i) * 1000},{v}"
+        ),
     )
     assert_is_the_test(read_log(saved(text, encoding="gb18030")))
 
@@ -205,7 +225,12 @@ def test_a_workbook_s_table_is_found_and_joined_across_sheets(tmp_path):
 
 @pytest.mark.parametrize("cell", [lambda t: START + datetime.timedelta(seconds=t), lambda t: datetime.timedelta(1, t)])
 def test_a_workbook_s_dates_and_durations(tmp_path, cell):
-    rows = [["A title"], [], [None, "Time", "Voltage\n(V)", "Current"], *([None, cell(t), v, i] for _, t, *_, v, i in ROWS)]
+    rows = [
+        ["A title"],
+        [],
+        [None, "Time", "Voltage\n(V)", "Current"],
+        *([None, cell(t), v, i] for _, t, *_, v, i in ROWS),
+    ]
     assert_is_the_test(read_log(workbook(tmp_path / "log.xlsx", {"data": rows})))
 
 
