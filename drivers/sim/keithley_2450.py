@@ -96,9 +96,12 @@ class SimulatedKeithley2450(ScpiSimulator):
         world.wiring.set_supply(0.0, 0.0)
         world.wiring.set_load(drawn, _SINK_RESISTANCE - leads)
         world.wiring.set_supply(amps, volts + drawn * (_SENSED_RESISTANCE if four_wire else leads), four_wire)
-        if amps:
-            low, high = (volts - _DEAD_BAND, math.inf) if sinking else (-math.inf, volts + _DEAD_BAND)
-            world.watch(self, low, high, partial(self._steer, volts, amps, not sinking))
+        low, high = (volts - _DEAD_BAND, math.inf) if sinking else (-math.inf, volts + _DEAD_BAND)
+        turn = partial(self._steer, volts, amps, not sinking)
+        if amps and world.cell.voltage >= high:
+            turn()
+        elif amps:
+            world.watch(self, low, high, turn)
 
     def _read(self, parameters: Parameters) -> str:
         """The parameters are a buffer's name, and then the elements wanted."""
