@@ -1,3 +1,65 @@
+"""capbench train"""
+
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from bench.cli.analyze.common import LogPaths, Report, present
+from bench.cli.logs import open_log, reads_logs
+from bench.cli.options import AsJson, DeviceName, quantity_option
+from bench.cli.output import note
+from bench.errors import InputError
+from bench.logs.options import ReadOptions
+
 app = typer.Typer()
+
+
+@app.command()
+@reads_logs()
+def train(
+    paths: LogPaths,
+    out: Annotated[Path | None, typer.Option(metavar="N.json", help="Write the network, for track --network.")] = None,
+    temperatures: Annotated[
+        list[float] | None, quantity_option("--temperature", "degC", "For logs without one: once, or once for each.")
+    ] = None,
+    device: DeviceName = None,
+    neurons: Annotated[int, typer.Option(metavar="N", help="The size of the hidden layer.")] = 50,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the first weights and the splits.")] = 0,
+    report: Report = None,
+    as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Train the residual-charge network on charges from empty, and score it beside the EKF."""
+    from bench.config.device import load_device
+    from bench.estimation.network import find_runs
+    from bench.results.network import NETWORK_FILE, network_finding
+
+    if temperatures and len(temperatures) not in (1, len(paths)):
+        raise InputError(f"--temperature is given {len(temperatures)} times. Give it once, or once for each log.")
+    if out:
+        _check_replaceable(out)
+    modelled = load_device(device) if device else None
+    runs = []
+    for index, path in enumerate(paths):
+        runs += find_runs(open_log(path, reading), temperatures[index % len(temperatures)] if temperatures else None)
+    finding = network_finding(runs, modelled, neurons, seed)
+    if out:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        finding.files[NETWORK_FILE](out)
+    note(f"Wrote {out}." if out else "To keep the network, add --out network.json.")
+    present(finding, as_json, report, paths)
+
+
+def _check_replaceable(out: Path) -> None:
+    """Only a network is replaced: a session's own files end in .json too."""
+    from bench.estimation.network import load_network
+
+    if out.suffix.lower() != ".json":
+        raise InputError("the name must end in .json.", out)
+    if out.exists():
+        try:
+            load_network(out)
+        except InputError:
+            raise InputError("exists and is not a network. Write to another file.", out) from None

@@ -1,3 +1,143 @@
+"""How a cell answers a pulse, and a sine."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
 import typer
 
+from bench.cli.analyze.common import LogPath, RatedVoltage, Report, device_for, present
+from bench.cli.logs import open_log, reads_logs
+from bench.cli.options import AsJson, DeviceName, quantity_option
+from bench.cli.output import note
+from bench.errors import InputError, suggest
+from bench.logs.options import ReadOptions
+
+if TYPE_CHECKING:
+    from bench.logs.spectrum import Spectrum
+
 app = typer.Typer()
+
+Out = Annotated[Path | None, typer.Option("--out", metavar="D.yaml", help="Write the fitted device file.")]
+Compared = Annotated[
+    list[str] | None, typer.Option("--compare", metavar="DEVICE", help="Show this device's model too. May be repeated.")
+]
+_WEIGHTINGS: dict[str, Literal["none", "modulus"]] = {"none": "none", "modulus": "modulus"}
+
+
+@app.command()
+@reads_logs()
+def pulse(
+    log: LogPath,
+    order: Annotated[
+        int | None, typer.Option(metavar="N", help="1 to 4 exponentials. Otherwise the data decide.")
+    ] = None,
+    number: Annotated[int | None, typer.Option("--pulse", metavar="N", help="Which pulse, counted from 1.")] = None,
+    device: DeviceName = None,
+    compare: Compared = None,
+    out: Out = None,
+    report: Report = None,
+    as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Fit a series model to the relaxation after a current pulse."""
+    from bench.config.device import load_device
+    from bench.results.pulse import DEVICE_FILE, pulse_finding
+
+    _check_output(out, (".yaml", ".yml"), [log, device, *(compare or ())])
+    compared = [load_device(name) for name in compare or ()]
+    finding = pulse_finding(open_log(log, reading), device_for(device, log), order, number, compared)
+    if out:
+        finding.files[DEVICE_FILE](out)
+        note(f"Wrote {out}.")
+    present(finding, as_json, report, [log])
+
+
+@app.command()
+def impedance(
+    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Spectra of one device.")] = None,
+    cells: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=40, help="The pore as N RC cells, not in closed form.")
+    ] = None,
+    slow_cell: Annotated[
+        bool | None, typer.Option(help="Force the slow cell on or off. Otherwise the data decide.")
+    ] = None,
+    weighting: Annotated[str, typer.Option(metavar="none|modulus", help="Minimise ohms, or shares of |Z|.")] = "none",
+    sweep: Annotated[
+        int | None, typer.Option(metavar="N", help="Only this sweep of each file, counted from 1.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    biases: Annotated[list[float] | None, quantity_option("--bias", "V", "Once for each spectrum.")] = None,
+    frequencies: Annotated[
+        list[float] | None, quantity_option("--frequency", "Hz", "Where to evaluate a model. May be repeated.")
+    ] = None,
+    device: DeviceName = None,
+    rated_voltage: RatedVoltage = None,
+    compare: Compared = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the fitted device (.yaml), or a model's spectrum (.csv).")
+    ] = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit the pore model to measured spectra or, with --device alone, give the impedance of its model."""
+    from bench.analysis.impedance import fit_impedance
+    from bench.config.device import load_device, save_device
+    from bench.results.impedance import SPECTRUM_FILE, model_finding
+    from bench.results.spectra import fitted_device, spectra_finding
+
+    _check_output(out, (".yaml", ".yml") if files else (".csv",), [*(files or ()), device, *(compare or ())])
+    ratings = load_device(device) if device else None
+    compared = [load_device(name) for name in compare or ()]
+    if files:
+        if frequencies:
+            raise InputError("--frequency is for a model. Leave the file out, and give --device.")
+        if weighting not in _WEIGHTINGS:
+            raise InputError(f"--weighting: unknown weighting '{weighting}'. {suggest(weighting, _WEIGHTINGS)}")
+        spectra = _read_spectra(files, sweep, sheet, biases)
+        fits = [
+            fit_impedance(s.frequency, s.impedance, cells, slow_cell, _WEIGHTINGS[weighting], s.name) for s in spectra
+        ]
+        finding = spectra_finding(spectra, fits, compared)
+        if out:
+            if len(spectra) > 1:
+                raise InputError("--out writes one model. Give one file, and choose its sweep with --sweep.")
+            fitted = fitted_device(spectra[0], fits[0], ratings, rated_voltage)
+            save_device(fitted, out, "The pore model. Check the ratings against the datasheet before a run.")
+    elif ratings:
+        finding = model_finding(ratings, biases or (), frequencies or (), compared)
+        if out:
+            finding.files[SPECTRUM_FILE](out)
+    else:
+        raise InputError("Give a spectrum to fit, or --device for the impedance of its model.")
+    if out:
+        note(f"Wrote {out}.")
+    present(finding, as_json, report, files or ())
+
+
+def _read_spectra(
+    files: list[Path], sweep: int | None, sheet: str | None, biases: list[float] | None
+) -> list["Spectrum"]:
+    from bench.logs.spectrum import read_spectrum, read_sweeps
+
+    spectra: list[Spectrum] = []
+    for file in files:
+        spectra += read_sweeps(file, sheet) if sweep is None else [read_spectrum(file, sweep, sheet)]
+        for line in spectra[-1].notes:
+            note(f"{file.name}: {line}" if len(files) > 1 else line)
+    if not biases:
+        return spectra
+    if len(biases) != len(spectra):
+        raise InputError(f"There are {len(spectra)} spectra, but {len(biases)} of --bias. Give it once for each.")
+    return [replace(spectrum, bias=bias) for spectrum, bias in zip(spectra, biases, strict=True)]
+
+
+def _check_output(path: Path | None, suffixes: tuple[str, ...], inputs: list[Path | str | None]) -> None:
+    if path is None:
+        return
+    if path.exists() and any(source and Path(source).exists() and path.samefile(source) for source in inputs):
+        raise InputError("this is one of the inputs. Write to another file.", path)
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"the name must end in {suffixes[0]}.", path)
+    path.parent.mkdir(parents=True, exist_ok=True)
