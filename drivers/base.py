@@ -75,7 +75,10 @@ class Driver(ABC):
         """Known without opening a port. Raises ValueError, with a remedy, for settings that do not suit."""
 
     def connect(self) -> str:
-        self._transport.open()
+        try:
+            self._transport.open()
+        except PortError as error:
+            raise PortError(error.problem, self.roles[0]) from None
         return self._persist(self._identify)
 
     def disconnect(self) -> None:
@@ -133,12 +136,15 @@ class Driver(ABC):
                 self._out_of_step = True
                 failures += 1
                 if failures == ATTEMPTS:
-                    raise DriverError(f"{error}, after {ATTEMPTS} tries") from None
+                    raise DriverError(f"{error}, after {ATTEMPTS} tries", self.roles[0]) from None
                 self._on_retry(str(error))
             except PortError as error:
                 self._port_lost = self._out_of_step = True
                 give_up = give_up or self._clock.now() + PORT_PATIENCE
                 if self._clock.now() >= give_up:
-                    raise
+                    raise PortError(error.problem, self.roles[0]) from None
                 self._on_retry(str(error))
                 self._clock.sleep(_PORT_RETRY_WAIT)
+            except DriverError as error:
+                error.role = error.role or self.roles[0]
+                raise

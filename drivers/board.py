@@ -74,14 +74,14 @@ class PicBoard(Driver):
         command = frames.encode(frames.ARM, sequence, phase.gate, low, high, current, temperature, duration, *periods)
         _, status, _ = self._persist(lambda: self._exchange(command, frames.ACK, sequence))
         if status != frames.ACCEPTED:
-            raise DriverError(_REFUSALS.get(status, f"it refused with status {status}"))
+            raise DriverError(_REFUSALS.get(status, f"it refused with status {status}"), "board")
         return sequence
 
     def open_gates(self) -> None:
         sequence = self._next_sequence()
         _, _, gate = self._persist(lambda: self._exchange(frames.encode(frames.OPEN, sequence), frames.ACK, sequence))
         if gate != Gate.NONE:
-            raise DriverError("a gate stayed closed")
+            raise DriverError("a gate stayed closed", "board")
 
     def cut_off(self) -> None:
         self._send(frames.encode(frames.OPEN, self._next_sequence()))

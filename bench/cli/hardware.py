@@ -1,3 +1,80 @@
+"""capbench serve and safe"""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from bench.cli.options import AsJson, BenchName, DeviceName
+from bench.cli.output import note, print_json
+from bench.errors import CapbenchError, InputError
+
 app = typer.Typer()
+
+_SERVED_HEADING = "# Written by 'capbench serve'. The ports last as long as that command runs.\n"
+
+
+@app.command()
+def serve(
+    write_bench: Annotated[Path, typer.Option(metavar="B.yaml", help="Write the bench file here, once ready.")],
+    bench: BenchName = "virtual",
+    device: DeviceName = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the noise and the faults.")] = 0,
+) -> None:
+    """Serve simulated instruments on ptys and loopback ports, in real time, until stopped."""
+    import yaml
+
+    from bench.config.bench import load_bench
+    from bench.job import choose_device
+    from bench.session.connection import stop_on_signals
+    from bench.virtual import serve as serving
+    from bench.virtual.rig import build_rig
+
+    if os.name != "posix":
+        raise CapbenchError("serve needs pseudo-terminals, which Windows lacks. Use WSL, or the bench 'virtual'.")
+    virtual = load_bench(bench)
+    if virtual.simulation is None:
+        raise virtual.document.error((), "only a virtual bench can be served. Add a 'simulation' section.")
+    if write_bench.exists() and write_bench.stat().st_size and b"served: true" not in write_bench.read_bytes():
+        raise InputError("exists, and was not written by serve. Give another --write-bench.", write_bench)
+    write_bench.unlink(missing_ok=True)
+    cell = choose_device(virtual, device)
+
+    def announce(data: dict[str, Any]) -> None:
+        draft = write_bench.with_name(f"{write_bench.name}.new")
+        draft.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(_SERVED_HEADING + yaml.safe_dump(data, sort_keys=False), encoding="utf-8")
+        draft.replace(write_bench)
+        note(f"Serving {cell.name} on the bench {virtual.name}. Use --bench {write_bench}; Ctrl-C stops.")
+
+    stops: list[str] = []
+    rig = build_rig(virtual, cell, seed, strict_timing=False)
+    with stop_on_signals(stops.append):
+        serving.serve(virtual, rig, announce, lambda: bool(stops))
+
+
+@app.command()
+def safe(bench: BenchName, as_json: AsJson = False) -> None:
+    """Open the gates and turn every output off."""
+    from bench.config.bench import load_bench
+    from bench.engine.station import Station
+    from bench.session.connection import connect, stop_on_signals
+
+    wired, device = load_bench(bench), None
+    if wired.simulation:
+        from bench.job import choose_device
+
+        device = choose_device(wired, None)
+    with connect(wired, device) as connection, stop_on_signals(lambda reason: None):
+        station = Station(wired, connection.transports, connection.clock)
+        unconfirmed = station.make_safe()
+        station.disconnect()
+    confirmed = [role for role in station.switched_roles if role not in unconfirmed]
+    if as_json:
+        print_json({"safe": not unconfirmed, "confirmed": confirmed, "unconfirmed": unconfirmed})
+    else:
+        for role in station.switched_roles:
+            state = f"NOT CONFIRMED OFF: {unconfirmed[role]}. Turn it off by hand." if role in unconfirmed else "off"
+            print(f"{role}: {state}")
+    raise typer.Exit(1 if unconfirmed else 0)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bench.models import integrator
 from bench.models.circuits import Model
@@ -18,9 +19,13 @@ class VirtualCell:
     """A model in time, with self-heating if it has a thermal part. It keeps the truth for checks."""
 
     def __init__(
-        self, model: Model, thermal: Thermal | None = None, voltage: float = 0.0, ambient: float = REFERENCE_TEMPERATURE
+        self,
+        model: Model,
+        thermal: Thermal | None = None,
+        start: ArrayLike = 0.0,
+        ambient: float = REFERENCE_TEMPERATURE,
     ) -> None:
-        cell = Cell(model, voltage)
+        cell = Cell(model, start)
         self._network, self._state, self._meters = cell.network, cell.state, cell.meters
         self._thermal = thermal
         self._drive = np.zeros(integrator.DRIVE_SIZE)

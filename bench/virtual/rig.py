@@ -1,16 +1,21 @@
 """Wires a bench's simulated instruments to a virtual cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bench.config.bench import Bench, Role, SimulationSection
 from bench.errors import InputError
+from bench.logs.log import Log
 from bench.models.device import Device
+from bench.models.simulation import simulate
 from bench.virtual.cell import VirtualCell
 from drivers.registry import find_simulator
 from drivers.sim.faults import inject
 from drivers.sim.line import Line
 from drivers.sim.wiring import Conditions
 from drivers.sim.world import World
+
+# A fault that silences the board strikes up to one sampling period after the last row.
+_SETTLED = 60.0
 
 
 @dataclass(frozen=True)
@@ -25,20 +30,27 @@ class Rig:
         return [role for role, line in self.lines.items() if line.instrument.energised]
 
 
-def build_rig(bench: Bench, device: Device, seed: int = 0, *, strict_timing: bool = True) -> Rig:
+def build_rig(
+    bench: Bench, device: Device, seed: int = 0, *, strict_timing: bool = True, history: Log | None = None
+) -> Rig:
+    """With a `history`, the cell is as that log left it, and faults that have come and gone stay gone."""
     simulation = bench.simulation or SimulationSection()
     if simulation.start_voltage > device.rated_voltage:
         message = f"start_voltage is above the {device.rated_voltage:g} V rating of {device.name}. Lower it."
         raise bench.document.error(("simulation", "start_voltage"), message)
     if device.model is None:
         raise InputError(f"{device.name} has no model to simulate. Add one, or make one with 'capbench fit --out'.")
-    cell = VirtualCell(device.model, device.thermal, simulation.start_voltage, simulation.ambient)
+    start, faults = simulation.start_voltage, [fault.build() for fault in simulation.faults]
+    if history:
+        start, passed = simulate(device.model, history.time, history.current, start).states[-1], history.time[-1]
+        faults = [replace(f, at=max(f.at - passed, 0.0)) for f in faults if f.rate or f.at > passed + _SETTLED]
+    cell = VirtualCell(device.model, device.thermal, start, simulation.ambient)
     leads = bench.lead_resistance if simulation.lead_resistance is None else simulation.lead_resistance
     errors = simulation.board_errors.build()
     world = World(cell, Conditions(simulation.noise, leads, bench.short_resistance, errors, strict_timing), seed)
     lines: dict[Role, Line] = {}
     for role, spec in bench.instruments.items():
         lines[role] = lines.get(spec.owner) or Line(find_simulator(spec.name)(world, spec.settings), role)
-    for fault in simulation.faults:
-        inject(fault.build(), world, dict(lines.items()))
+    for fault in faults:
+        inject(fault, world, dict(lines.items()))
     return Rig(world, cell, lines)

@@ -1,0 +1,167 @@
+"""Runs a protocol from connection to safe state."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from bench.config.bench import Role
+from bench.config.relative import Setup
+from bench.config.steps import Protocol, Step, distinct_steps
+from bench.engine.actions import Actions
+from bench.engine.guard import Guard
+from bench.engine.monitor import Monitor
+from bench.engine.records import Observer, Outcome, ResumePoint, Status, Stop, Trip
+from bench.engine.sequence import StepSequence
+from bench.engine.station import Station
+from bench.engine.tally import Tally
+from bench.models.device import REFERENCE_TEMPERATURE
+from drivers.clock import Clock
+from drivers.errors import DriverError
+from drivers.transport import Transport
+
+_LAST_SAMPLES = 0.05
+_FORCE = "Check the bench, or pass --force."
+
+
+class Engine:
+    """Knows nothing of what lies behind its transports and its clock. `stop_reason` is asked between samples."""
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        setup: Setup,
+        transports: Mapping[Role, Transport],
+        clock: Clock,
+        observers: Sequence[Observer] = (),
+        stop_reason: Callable[[], str | None] = lambda: None,
+    ) -> None:
+        self._protocol = protocol
+        self._setup = setup
+        self._monitor = Monitor(clock, Guard(setup), observers, stop_reason)
+        self._station = self._monitor.station = Station(setup.bench, transports, clock, self._monitor.on_retry)
+        self._actions = Actions(self._monitor, setup)
+        self._open_step: Step | None = None
+
+    def run(self, resume: ResumePoint | None = None, finished: Iterable[Mapping[str, Any]] = ()) -> Outcome:
+        """To resume, give the figures of the steps that are `finished` too."""
+        status: Status = "failed"
+        reason = "interrupted"
+        try:
+            self._run(resume, finished)
+            status, reason = "completed", ""
+        except Stop as stop:
+            status, reason = "aborted", str(stop)
+        except Trip as trip:
+            status, reason = "tripped", str(trip)
+        except DriverError as error:
+            reason = f"{error}. Check its power, cable and settings."
+        except Exception as error:
+            reason = f"capbench itself failed ({error!r}). Please report it, with this session."
+        finally:
+            outcome = self._shut_down(status, reason)
+        return outcome
+
+    def _run(self, resume: ResumePoint | None, finished: Iterable[Mapping[str, Any]]) -> None:
+        monitor, sequence = self._monitor, StepSequence(self._protocol.steps)
+        steps, number = iter(sequence), 1
+        for figures in finished:
+            next(steps)
+            sequence.record(figures)
+            number += 1
+        step = next(steps, None)
+        sequence.notes.clear()
+        monitor.label = (number, sequence.cycle, step.kind) if step else (number - 1, sequence.cycle, "rest")
+        self._set_up(resume)
+        elapsed = resume.elapsed if resume else 0.0
+        if resume and resume.tally:
+            monitor.tally = Tally(**resume.tally)  # type: ignore[arg-type]
+        while step:
+            monitor.check_stop()
+            monitor.label, self._open_step = (number, sequence.cycle, step.kind), step
+            monitor.emit("step-start", **self._identity(step), text=str(step))
+            sequence.record(self._end_step(step, self._actions.perform(step, elapsed)))
+            step, number, elapsed = next(steps, None), number + 1, 0.0
+            while sequence.notes:
+                monitor.emit("note", text=sequence.notes.pop(0))
+        self._actions.look()
+
+    def _set_up(self, resume: ResumePoint | None) -> None:
+        monitor, station = self._monitor, self._station
+        if resume:
+            monitor.continue_at(resume.time, after_gap=resume.last_voltage is not None)
+        monitor.emit("resume" if resume else "start")
+        monitor.emit("connected", instruments=dict(station.connect()))
+        if resume:
+            self._inspect_instruments(resume)
+        for role, problem in station.make_safe().items():
+            raise DriverError(problem, role)
+        if "chamber" in station.bench.instruments:
+            monitor.ambient = station.chamber.measure_temperature()
+        for role, output in station.outputs.items():
+            output.prepare(self._actions.highest_supply_voltage() if role == "source" else monitor.guard.ceiling)
+        self._actions.look()
+        if resume:
+            self._inspect_cell(resume)
+
+    def _inspect_instruments(self, resume: ResumePoint) -> None:
+        self._monitor.emit("gap", duration_s=round(resume.time - resume.last_time, 4), text="the run was interrupted")
+        for role, identity in self._station.identities.items():
+            if resume.identities.get(role, identity) != identity and not resume.force:
+                raise Trip(f"the {role} is now '{identity}', and was '{resume.identities[role]}'. {_FORCE}")
+        for role, output in self._station.outputs.items():
+            if (reading := output.read()).on:
+                found = f"{reading.voltage:.3f} V and {reading.current:.3f} A"
+                self._monitor.emit("note", text=f"The {role} was found on, at {found}.")
+
+    def _inspect_cell(self, resume: ResumePoint) -> None:
+        """Without a board the instruments may have carried on, so any voltage is plausible."""
+        if resume.last_voltage is None or resume.force or not self._station.has_board:
+            return
+        device, volts, before = self._setup.device, self._monitor.voltage, resume.last_voltage
+        slack = 0.25 * device.rated_voltage
+        slack += abs(resume.last_current) * (2 * (device.esr or 0.0) + 3 / device.rated_capacitance)
+        may_have_drained = self._monitor.label[2] == "short" or resume.time - resume.last_time > 86400
+        if volts > before + slack or (volts < 0.7 * before - slack and not may_have_drained):
+            raise Trip(f"the cell is at {volts:.3f} V, and was at {before:.3f} V. Is it the same cell? {_FORCE}")
+
+    def _identity(self, step: Step) -> dict[str, Any]:
+        number, cycle, _ = self._monitor.label
+        return {"step": number, "cycle": cycle, "kind": step.kind, "name": step.name}
+
+    def _end_step(self, step: Step, ended_by: str) -> dict[str, Any]:
+        monitor = self._monitor
+        if monitor.tally.start is None:
+            monitor.tally.add(monitor.time, 0.0, monitor.voltage, monitor.voltage, 0.0, active=False)
+        figures = self._identity(step) | monitor.tally.figures(step.kind in ("charge", "discharge"))
+        monitor.tally, self._open_step = Tally(), None
+        monitor.emit("step-end", **figures, ended_by=ended_by)
+        return figures
+
+    def _shut_down(self, status: Status, reason: str) -> Outcome:
+        monitor, station = self._monitor, self._station
+        monitor.guarded = False
+        unconfirmed = station.make_safe()
+        if "chamber" in station.identities and any(
+            s.kind == "temperature" for s in distinct_steps(self._protocol.steps)
+        ):
+            try:
+                station.chamber.set_temperature(REFERENCE_TEMPERATURE)
+            except DriverError as error:
+                unconfirmed["chamber"] = error.problem
+        if status == "tripped":
+            monitor.emit("trip", text=reason)
+        if monitor.last and "board" not in unconfirmed:
+            with contextlib.suppress(DriverError):
+                monitor.drain(_LAST_SAMPLES)
+            if monitor.last.current and not (monitor.last.gate or monitor.last.lost):
+                unconfirmed["board"] = f"{monitor.last.current:.3g} A still flows"
+        if self._open_step:
+            self._end_step(self._open_step, status)
+        confirmed = [role for role in station.switched_roles if role not in unconfirmed]
+        monitor.emit("safe", confirmed=confirmed, unconfirmed=unconfirmed)
+        if unconfirmed:
+            status = "failed" if status == "completed" else status
+            reason = f"{reason} NOT CONFIRMED OFF: {', '.join(unconfirmed)}. Check the bench by hand.".strip()
+        station.disconnect()
+        monitor.emit("end", status=status, text=reason)
+        return Outcome(status, reason, monitor.time)

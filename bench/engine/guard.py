@@ -1,0 +1,102 @@
+"""Watches every sample, whatever the step is doing."""
+
+from bench.config.relative import Setup
+from bench.engine.records import Trip
+from drivers.roles import Gate, Sample
+
+# Shares of the rated voltage.
+CEILING = 1.015
+_REVERSED, _LOOSE_FROM, _LOOSE_TO, _MOVEMENT = 0.02, 0.1, 0.01, 0.005
+# Shares of rated capacitance times rated voltage.
+_CHARGE_WITHOUT_MOVEMENT, _CHARGE_IN_ONE_PHASE = 0.2, 10.0
+_TEMPERATURE_MARGIN = 0.5
+_NO_CURRENT_PATIENCE = 5.0
+# The current that a healthy path passes is at least the cell's voltage over this.
+_WORST_PATH_RESISTANCE = 1.0
+
+
+class Guard:
+    """Raises Trip. `demand` is the current that the present phase should carry, or None where the cell decides."""
+
+    def __init__(self, setup: Setup) -> None:
+        device, board = setup.device, setup.bench.ratings("board")
+        self._device = device
+        self._resolution = setup.bench.current_resolution
+        self._full_charge = device.rated_capacitance * device.rated_voltage
+        self.ceiling = min(CEILING * device.rated_voltage, board.max_voltage * 1.001 if board else float("inf"))
+        self.floor = -max(_REVERSED * device.rated_voltage, 20 * board.voltage_step if board else 0.0)
+        self.max_temperature = device.max_temperature + _TEMPERATURE_MARGIN
+        self.current_margin = max(256 * self._resolution, 0.002 * device.max_current)
+        self.demand: float | None = None
+        self._stray_samples = 0
+        self._starved = self._phase_charge = self._still_charge = self._lowest = self._highest = 0.0
+
+    def check(self, sample: Sample, before: Sample) -> None:
+        if not self.floor < sample.voltage < self.ceiling:
+            raise Trip(self.explain_voltage(sample.voltage))
+        if sample.temperature is not None:
+            self._check_temperature(sample.temperature)
+        if abs(sample.current) > 1.1 * self._device.max_current + self.current_margin:
+            raise Trip(f"{sample.current:.3g} A is beyond the cell's max_current. Check the instruments and gates.")
+        if sample.broken:
+            return
+        self._check_direction(sample)
+        if sample.gate is not before.gate or sample.phase != before.phase:
+            self._starved = self._phase_charge = self._still_charge = 0.0
+            self._lowest = self._highest = sample.voltage
+            return
+        self._check_sense_lead(sample, before)
+        if self.demand is not None and sample.gate:
+            self._check_flow(sample, sample.time - before.time, self.demand)
+
+    def explain_voltage(self, volts: float) -> str:
+        if volts < 0:
+            return f"the cell reads {volts:.3f} V. It, or its sense leads, are probably reversed."
+        if volts < _LOOSE_FROM * self._device.rated_voltage:
+            return f"the voltage fell to {volts:.3f} V at once. A sense lead has probably come loose."
+        rated = self._device.rated_voltage
+        return f"the cell reads {volts:.3f} V, beyond what is allowed for a {rated:g} V cell here. Check the device."
+
+    def _check_temperature(self, celsius: float) -> None:
+        if celsius >= self.max_temperature:
+            raise Trip(f"the cell is at {celsius:.1f} °C, above its {self._device.max_temperature:g} °C. Let it cool.")
+        if celsius < self._device.min_temperature - 4 * _TEMPERATURE_MARGIN:
+            remedy = "If the board has no sensor, put 'temperature_sensor: false' in the bench file."
+            raise Trip(f"the cell reads {celsius:.1f} °C, below its range. {remedy}")
+
+    def _check_direction(self, sample: Sample) -> None:
+        against = -sample.current if sample.gate is Gate.CHARGE else sample.current if sample.gate else None
+        stray = abs(sample.current) > 0 if against is None else against > self.current_margin
+        # One sample can hold the tail of a switch.
+        self._stray_samples = (self._stray_samples + 1) * (stray and not sample.lost)
+        if self._stray_samples >= 2:
+            where = (
+                "the wrong way. Check the shunt and the gates" if sample.gate else "with the gates open. One is stuck"
+            )
+            raise Trip(f"{sample.current:.3g} A flows {where}.")
+
+    def _check_sense_lead(self, sample: Sample, before: Sample) -> None:
+        rated = self._device.rated_voltage
+        if before.voltage > _LOOSE_FROM * rated and abs(sample.voltage) < _LOOSE_TO * rated:
+            drained = -sample.current * (sample.time - before.time) / self._device.rated_capacitance
+            stepped = abs(sample.current) > 1.5 * abs(before.current) + self.current_margin
+            if drained < 0.1 * before.voltage and not stepped:
+                raise Trip(self.explain_voltage(abs(sample.voltage)))
+
+    def _check_flow(self, sample: Sample, interval: float, demand: float) -> None:
+        if sample.gate is Gate.DISCHARGE:
+            demand = min(demand, sample.voltage / _WORST_PATH_RESISTANCE)
+        starved = demand >= 3 * self._resolution and abs(sample.current) < max(0.001 * demand, self._resolution)
+        self._starved = (self._starved + interval) * starved
+        if self._starved > _NO_CURRENT_PATIENCE:
+            raise Trip("no current flows. Check the fuse, the power leads and the gate.")
+        charge = abs(sample.current) * interval
+        self._phase_charge += charge
+        if self._phase_charge > _CHARGE_IN_ONE_PHASE * self._full_charge:
+            raise Trip(f"{self._phase_charge:.4g} C has passed, far more than this cell holds. Check the device file.")
+        self._still_charge += charge
+        self._lowest, self._highest = min(self._lowest, sample.voltage), max(self._highest, sample.voltage)
+        if self._highest - self._lowest > _MOVEMENT * self._device.rated_voltage:
+            self._still_charge, self._lowest, self._highest = 0.0, sample.voltage, sample.voltage
+        elif self._still_charge > _CHARGE_WITHOUT_MOVEMENT * self._full_charge:
+            raise Trip(f"current flows, but the voltage stays at {sample.voltage:.3f} V. Check the sense leads.")

@@ -1,0 +1,179 @@
+"""Runs one phase at a time: keeps the heartbeat, and passes each sample to the log and the guard."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from bench.config.bench import Role
+from bench.engine.guard import Guard
+from bench.engine.records import Observer, Row, Stop, Trip
+from bench.engine.station import Station
+from bench.engine.tally import Tally
+from bench.logs.bdf import GAP
+from drivers.clock import Clock
+from drivers.roles import End, Gate, Phase, Sample
+
+# Called between samples. Gives the seconds until it wants to be called again.
+Task = Callable[[], float]
+
+HEARTBEAT_PERIOD = 0.5
+_LONGEST_WAIT = 1.0
+_STALE_PERIODS, _STALE_SECONDS = 4, 2.0
+_REARMS = 3
+_CHAMBER_PERIOD = 10.0
+_PASSING = {End.HEARTBEAT: "the heartbeat came too late", End.RESET: "it was reset"}
+
+
+class Monitor:
+    station: Station
+
+    def __init__(
+        self, clock: Clock, guard: Guard, observers: Sequence[Observer], stop_reason: Callable[[], str | None]
+    ) -> None:
+        self.clock = clock
+        self.guard = guard
+        self.label = (1, 0, "rest")
+        self.tally = Tally()
+        self.last: Sample | None = None
+        self.ambient: float | None = None
+        self.guarded = True
+        self.phase_time = 0.0
+        self.armed_at = self.heard_at = 0.0
+        self._observers = observers
+        self._stop_reason = stop_reason
+        self._phase: Phase | None = None
+        self._number: int | None = None
+        self._end = End.HOST
+        self._counted = False
+        self._beat_at = self._alive_at = self._chamber_due = 0.0
+        self._row_time = self._event_time = 0.0
+        self._offset: float | None = None
+        self._after_gap = False
+
+    @property
+    def voltage(self) -> float:
+        assert self.last is not None
+        return self.last.voltage
+
+    @property
+    def running(self) -> bool:
+        return self._end is End.RUNNING
+
+    @property
+    def time(self) -> float:
+        """Test time, carried on from the last sample by the host's clock."""
+        passed = self.clock.now() - self.heard_at if self.last else 0.0
+        self._event_time = max(self._event_time, self._row_time + passed)
+        return round(self._event_time, 4)
+
+    def continue_at(self, time: float, after_gap: bool) -> None:
+        self._row_time, self._after_gap = time, after_gap
+
+    def emit(self, event: str, **details: Any) -> None:
+        record = {"time_s": self.time, "event": event, **details}
+        for observer in self._observers:
+            observer.event(record)
+
+    def check_stop(self) -> None:
+        if reason := self._stop_reason():
+            raise Stop(reason)
+
+    def run(self, phase: Phase, tasks: Sequence[Task] = (), *, counted: bool = True) -> End:
+        """Runs a phase to its end, through a late heartbeat or a reset. A `counted` one adds to the step's duration."""
+        self.phase_time, self._counted = 0.0, counted
+        for _ in range(_REARMS + 1):
+            left = phase.duration and phase.duration - self.phase_time
+            if left is not None and left <= 0:
+                return End.TIME
+            self.check_stop()
+            self._phase, self._number = phase, None
+            self._number = self.station.board.arm(replace(phase, duration=left))
+            self._end = End.RUNNING
+            self.armed_at = self._beat_at = self._alive_at = self.clock.now()
+            self._follow(phase, tasks)
+            if self._end not in _PASSING:
+                return self._end
+            self.emit("retry", role="board", text=f"the phase was cut short: {_PASSING[self._end]}")
+            # News of a reset can be older than the phase, which is then still running.
+            self.finish()
+        raise Trip(f"the board ended one phase {_REARMS + 1} times: {_PASSING[self._end]}. Check its supply and cable.")
+
+    def finish(self) -> None:
+        """Ends the running phase; `run` then gives End.HOST."""
+        self.station.board.open_gates()
+
+    def drain(self, timeout: float = 0.0) -> None:
+        """Takes the samples that are waiting, or that come within `timeout`."""
+        deadline = self.clock.now() + timeout
+        while self._take(max(deadline - self.clock.now(), 0.0)) or self.clock.now() < deadline:
+            pass
+
+    def on_retry(self, role: Role, problem: str) -> None:
+        """While a driver struggles, the board must be kept alive and its samples logged."""
+        self.emit("retry", role=role, text=problem)
+        if role == "board" or not self.station.has_board:
+            self._alive_at = self.clock.now()
+        elif self.guarded and self.last:
+            self._beat(self.clock.now() + HEARTBEAT_PERIOD)
+            self.drain()
+
+    def _follow(self, phase: Phase, tasks: Sequence[Task]) -> None:
+        clock, has_chamber = self.clock, "chamber" in self.station.bench.instruments
+        while self._end is End.RUNNING:
+            self.check_stop()
+            if has_chamber and clock.now() >= self._chamber_due:
+                self._chamber_due = clock.now() + _CHAMBER_PERIOD
+                self.ambient = self.station.chamber.measure_temperature()
+            due = clock.now() + _LONGEST_WAIT
+            for task in tasks:
+                while self._end is End.RUNNING and self._take(0.0):
+                    pass
+                if self._end is not End.RUNNING:
+                    return
+                self._beat(clock.now())
+                wanted = task()
+                due = min(due, clock.now() + wanted)
+            due = min(due, self._beat(clock.now()))
+            if self._end is End.RUNNING and not self._take(max(due - clock.now(), 0.0)):
+                silence = clock.now() - self._alive_at
+                if silence > _STALE_SECONDS + _STALE_PERIODS * phase.period(clock.now() - self.armed_at):
+                    raise Trip(f"no sample has come for {silence:.1f} s. Check the board and its cable.")
+
+    def _beat(self, now: float) -> float:
+        """Gives the time at which the next heartbeat is due."""
+        if not (self._end is End.RUNNING and self._phase and self._phase.gate in (Gate.CHARGE, Gate.DISCHARGE)):
+            return float("inf")
+        if now >= self._beat_at + HEARTBEAT_PERIOD - 1e-6:
+            self.station.board.heartbeat()
+            self._beat_at = self.clock.now()
+        return self._beat_at + HEARTBEAT_PERIOD
+
+    def _take(self, timeout: float) -> bool:
+        sample = self.station.board.next_sample(timeout)
+        if sample is None:
+            return False
+        before, self.last = self.last or sample, sample
+        self.heard_at = self._alive_at = self.clock.now()
+        if self._offset is None:
+            self._offset = self._row_time - sample.time
+        self._row_time, interval = sample.time + self._offset, sample.time - before.time
+        step, cycle, kind = self.label
+        if sample.broken or self._after_gap:
+            kind, self._after_gap = GAP, False
+        row = Row(self._row_time, sample.voltage, sample.current, step, cycle, kind, sample.temperature, self.ambient)
+        for observer in self._observers:
+            observer.row(row)
+        ours = self._end is End.RUNNING and sample.phase == self._number
+        if sample.broken:
+            self.emit("gap", duration_s=round(interval, 4), text="the board was reset")
+            self._end = End.RESET if self._end is End.RUNNING else self._end
+        else:
+            self.tally.add(row.time, interval, before.voltage, row.voltage, row.current, ours and self._counted)
+        if ours:
+            self.phase_time += interval
+            self._end = sample.end
+        if sample.lost:
+            self.emit("lost-samples", count=sample.lost)
+        if self.guarded:
+            self.guard.check(sample, before)
+        return True

@@ -1,0 +1,60 @@
+"""What the engine tells those who listen to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Protocol
+
+Status = Literal["completed", "aborted", "tripped", "failed"]
+
+
+class Row(NamedTuple):
+    """One line of the log."""
+
+    time: float
+    voltage: float
+    current: float
+    step: int
+    cycle: int
+    kind: str
+    temperature: float | None
+    ambient: float | None
+
+
+class Observer(Protocol):
+    def row(self, row: Row) -> None: ...
+
+    def event(self, event: Mapping[str, Any]) -> None:
+        """docs/session.md lists the events."""
+
+
+class Trip(Exception):
+    """A protection has acted. The text says what was seen and what to check."""
+
+
+class Stop(Exception):
+    """The run was asked to stop."""
+
+
+@dataclass(frozen=True)
+class ResumePoint:
+    """Where an interrupted run goes on: in `step`, with `elapsed` seconds of its time done, at test time `time`.
+
+    `tally` is the step's figures so far, and the `last_` values are those of the log's last row.
+    """
+
+    step: int
+    elapsed: float
+    time: float
+    last_time: float
+    last_voltage: float | None
+    last_current: float
+    tally: Mapping[str, float | None] = field(default_factory=dict)
+    identities: Mapping[str, str] = field(default_factory=dict)
+    force: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    reason: str
+    time: float

@@ -1,0 +1,137 @@
+"""A bench's drivers, connected, and the way to the safe state."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from bench.config.bench import Bench, Role
+from drivers.boardless import Boardless, Path
+from drivers.clock import Clock
+from drivers.errors import DriverError, PortError
+from drivers.roles import Board, Chamber, Gate, Load, Meter, Output, Source
+from drivers.transport import Transport
+
+OUTPUT_ROLES: dict[Gate, Role] = {Gate.CHARGE: "source", Gate.DISCHARGE: "load"}
+
+
+class Station:
+    """Ask only for roles that the bench has; `board` is always there, played by the host if need be."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        transports: Mapping[Role, Transport],
+        clock: Clock,
+        on_retry: Callable[[Role, str], None] = lambda role, problem: None,
+    ) -> None:
+        self.bench = bench
+        self.identities: dict[Role, str] = {}
+        self._drivers: dict[Role, Any] = {}
+        for role, spec in bench.instruments.items():
+            shared = self._drivers.get(spec.owner)
+            self._drivers[role] = shared or spec.driver(transports[role], clock, spec.settings, partial(on_retry, role))
+        self._owners = [role for role, spec in bench.instruments.items() if spec.owner == role]
+        self._unreachable: dict[Role, str] = {}
+        self.has_board = "board" in self._drivers
+        self.board: Board = self._drivers.get("board") or Boardless(clock, self._paths(), self._drivers.get("meter"))
+
+    @property
+    def source(self) -> Source:
+        return self._drivers["source"]
+
+    @property
+    def load(self) -> Load:
+        return self._drivers["load"]
+
+    @property
+    def meter(self) -> Meter:
+        return self._drivers["meter"]
+
+    @property
+    def chamber(self) -> Chamber:
+        return self._drivers["chamber"]
+
+    @property
+    def outputs(self) -> dict[Role, Output]:
+        """The source and the load; once, if they are one instrument."""
+        return {role: self._drivers[role] for role in self._owners if role in OUTPUT_ROLES.values()}
+
+    def output(self, gate: Gate) -> Output:
+        return self._drivers[OUTPUT_ROLES[gate]]
+
+    def lead_resistance(self, gate: Gate) -> float:
+        """Between the cell and the point at which that gate's instrument senses its voltage."""
+        return 0.0 if self.bench.instruments[OUTPUT_ROLES[gate]].settings.four_wire else self.bench.lead_resistance
+
+    def connect(self) -> dict[Role, str]:
+        """Gives each instrument's identity, and changes no output."""
+        for role in self._owners:
+            self._connect(role)
+        return self.identities
+
+    def make_safe(self) -> dict[Role, str]:
+        """Opens the gates and turns the outputs off. Gives the roles that did not confirm it, with the reason.
+
+        All are told first and asked afterwards, so that one that hangs cannot keep the others on.
+        """
+        unconfirmed = {}
+        with contextlib.suppress(DriverError):
+            if "board" in self.identities or not self.has_board:
+                self.board.cut_off()
+        for role, output in self.outputs.items():
+            with contextlib.suppress(DriverError):
+                if role in self.identities:
+                    output.cut_off()
+        for role in self.switched_roles:
+            try:
+                self._confirm_off(role)
+            except DriverError as error:
+                unconfirmed[role] = error.problem
+        return unconfirmed
+
+    @property
+    def switched_roles(self) -> list[Role]:
+        return [role for role in self._owners if role in ("board", *OUTPUT_ROLES.values())]
+
+    def disconnect(self) -> None:
+        for role in self._owners:
+            self._drivers[role].disconnect()
+
+    def _connect(self, role: Role) -> None:
+        try:
+            self.identities[role] = self._drivers[role].connect()
+        except DriverError as error:
+            self._unreachable[role] = error.problem if isinstance(error, PortError) else ""
+            raise
+
+    def _confirm_off(self, role: Role) -> None:
+        if role not in self.identities and role not in self._unreachable:
+            with contextlib.suppress(DriverError):
+                self._connect(role)
+        # An instrument that gave the wrong identity may still understand 'off'; a port that will not open cannot.
+        if problem := self._unreachable.get(role):
+            raise PortError(problem)
+        if role == "board":
+            self.board.open_gates()
+        else:
+            self._drivers[role].switch(False)
+
+    def _paths(self) -> dict[Gate, Path]:
+        return {
+            gate: Path(self.output(gate), self.lead_resistance(gate), ratings.reads_when_off)
+            for gate, role in OUTPUT_ROLES.items()
+            if (ratings := self.bench.ratings(role))
+        }
+
+
+def missing_protections(bench: Bench) -> list[str]:
+    board, load = bench.instruments.get("board"), bench.ratings("load")
+    if board:
+        return [] if board.settings.temperature_sensor else ["The cell's temperature is not watched: it has no sensor."]
+    floor = "the load stops at its floor" if load and load.has_floor else "the load empties the cell"
+    return [
+        "This bench has no board, so it has no heartbeat, no gates, no cut-off that outlives the computer, and no watch "
+        f"on the cell's temperature. If the computer dies, the supply holds the step's voltage, or {floor}, "
+        "until someone turns it off."
+    ]

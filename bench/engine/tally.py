@@ -1,0 +1,59 @@
+"""A step's figures, gathered row by row."""
+
+from dataclasses import dataclass
+
+_SMALLEST_SWEEP = 0.02
+
+
+@dataclass
+class Tally:
+    """The `first_` values are those of the first row with current, over an interval of `first_interval`."""
+
+    start: float | None = None
+    duration: float = 0.0
+    charge: float = 0.0
+    energy: float = 0.0
+    start_voltage: float | None = None
+    end_voltage: float | None = None
+    first_voltage: float | None = None
+    first_current: float = 0.0
+    first_interval: float = 0.0
+
+    def add(self, time: float, interval: float, before: float, voltage: float, current: float, active: bool) -> None:
+        """`before` is the voltage one row earlier. A row is `active` once the step's instruments are set up."""
+        if self.start is None:
+            self.start = time - interval
+        self.end_voltage = voltage
+        if self.first_voltage is None and active and current:
+            self.first_voltage, self.first_current, self.first_interval = voltage, current, interval
+            # The voltage jumped at the start of this interval.
+            mean_voltage = voltage
+        else:
+            mean_voltage = (before + voltage) / 2
+        if active and self.start_voltage is None:
+            self.start_voltage = before
+        self.duration += interval * active
+        self.charge += current * interval
+        self.energy += current * interval * mean_voltage
+
+    def figures(self, sweeps: bool) -> dict[str, float | None]:
+        """A step that `sweeps` the voltage one way gives a capacitance and a resistance."""
+        start_voltage = self.end_voltage if self.start_voltage is None else self.start_voltage
+        capacitance = esr = None
+        if sweeps and self.first_voltage is not None and self.end_voltage is not None and start_voltage is not None:
+            swept = self.end_voltage - self.first_voltage
+            esr = (self.first_voltage - start_voltage) / self.first_current
+            if abs(swept) >= _SMALLEST_SWEEP and (charge := self.charge - self.first_current * self.first_interval):
+                capacitance = charge / swept
+                esr -= self.first_interval / capacitance
+        figures = {
+            "start_s": self.start,
+            "duration_s": self.duration,
+            "start_voltage_v": start_voltage,
+            "end_voltage_v": self.end_voltage,
+            "charge_c": self.charge,
+            "energy_j": self.energy,
+            "capacitance_f": capacitance,
+            "esr_ohm": esr,
+        }
+        return {key: value and float(f"{value:.10g}") for key, value in figures.items()}

@@ -1,0 +1,162 @@
+"""Gives the engine a recording in place of its clock and transports. It mirrors the Recorder."""
+
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from bench.errors import InputError
+from bench.session import wire
+from bench.session.folder import json_lines
+from bench.session.wire import MICROSECONDS, Record, to_microseconds
+from drivers.errors import PortError
+from drivers.transport import Transport
+
+_CONTEXT = 6
+
+
+class Interruption(BaseException):
+    """Passes through the engine, which handles ordinary errors itself."""
+
+
+class RecordingEnded(Interruption):
+    pass
+
+
+class Difference(Interruption):
+    """The first place at which today's code departs from a recording."""
+
+    def __init__(self, what: str, file: str, line: int | None, recorded: str, replayed: str) -> None:
+        self.what, self.file, self.line, self.recorded, self.replayed = what, file, line, recorded, replayed
+        self.context: list[str] = []
+
+
+class Damaged(Interruption):
+    def __init__(self, error: InputError) -> None:
+        self.error = error
+
+
+class Playback:
+    """Streams wire.jsonl, one segment after another."""
+
+    def __init__(self, path: Path) -> None:
+        self.commands = 0
+        self.recent: deque[Record] = deque(maxlen=_CONTEXT)
+        self._path = path
+        self._entries = self._parse()
+        self._next: Record | dict[str, Any] | None = next(self._entries, None)
+        self._time = 0
+        self._stop: str | None = None
+        self._halt: Interruption | None = None
+
+    def next_segment(self) -> dict[str, Any] | None:
+        """The next segment's heading. The one before must have been played to its end."""
+        heading = self._next
+        if isinstance(heading, Record):
+            raise Difference("command", self._path.name, heading.line, str(heading), "nothing more")
+        self._time, self._stop, self._halt = 0, None, None
+        self.recent.clear()
+        self._next = next(self._entries, None)
+        return heading
+
+    def now(self) -> float:
+        return self._time / MICROSECONDS
+
+    def sleep(self, seconds: float) -> None:
+        self._wait_until(self._time + to_microseconds(seconds))
+
+    def stop_reason(self) -> str | None:
+        return self._stop
+
+    def transport(self, role: str) -> Transport:
+        return _PlayedTransport(self, role)
+
+    def act(self, role: str, operation: str, payload: bytes | str) -> None:
+        record = self._peek()
+        failed = (record.role, record.operation) == (role, wire.ERROR)
+        if not failed and (record.role, record.operation, record.payload) != (role, operation, payload):
+            self._depart(record, str(Record(0, self._time, role, operation, payload)))
+        self.commands += operation == wire.SENT
+        self._consume(record)
+        if failed:
+            raise PortError(record.payload)
+
+    def read(self, role: str, timeout: float) -> bytes:
+        deadline, record = self._time + to_microseconds(timeout), self._peek()
+        if record.role != role or record.time > deadline or record.operation not in (wire.RECEIVED, wire.READ_ERROR):
+            self._wait_until(deadline)
+            return b""
+        self._consume(record)
+        if record.operation == wire.READ_ERROR:
+            raise PortError(record.payload)
+        return record.payload
+
+    def halt(self, interruption: Interruption) -> Interruption:
+        """Keeps the first, and raises it again at whatever the engine tries on its way out."""
+        self._halt = self._halt or interruption
+        return self._halt
+
+    def _peek(self) -> Record:
+        if self._halt:
+            raise self._halt
+        if not isinstance(self._next, Record):
+            raise self.halt(RecordingEnded())
+        return self._next
+
+    def _wait_until(self, deadline: int) -> None:
+        if self._halt:
+            raise self._halt
+        record = self._next
+        if isinstance(record, Record) and deadline > record.time:
+            self._depart(record, f"{self.now():.6f} s  a wait until {deadline / MICROSECONDS:.6f} s")
+        self._move_to(deadline)
+
+    def _depart(self, record: Record, replayed: str) -> None:
+        raise self.halt(Difference("command", self._path.name, record.line, str(record), replayed))
+
+    def _consume(self, record: Record) -> None:
+        self._advance(record)
+        self._move_to(max(record.time, self._time))
+
+    def _advance(self, record: Record) -> None:
+        self.recent.append(record)
+        try:
+            self._next = next(self._entries, None)
+        except InputError as error:
+            raise self.halt(Damaged(error)) from None
+
+    def _move_to(self, time: int) -> None:
+        self._time = time
+        while isinstance(record := self._next, Record) and record.role == wire.HOST and record.time <= self._time:
+            if record.operation == wire.LATE:
+                self._time = record.payload
+            else:
+                self._stop = record.payload
+            self._advance(record)
+
+    def _parse(self) -> Iterator[Record | dict[str, Any]]:
+        for line, entry in json_lines(self._path):
+            try:
+                if isinstance(entry, dict):
+                    yield {"rows": int(entry["rows"]), "events": int(entry["events"]), "resume": entry["resume"]}
+                else:
+                    yield wire.parse_record(line, entry)
+            except (KeyError, TypeError, ValueError):
+                raise InputError("this line is damaged. Restore the file from a copy.", self._path, line) from None
+
+
+class _PlayedTransport:
+    def __init__(self, playback: Playback, role: str) -> None:
+        self._playback, self._role = playback, role
+
+    def open(self) -> None:
+        self._playback.act(self._role, wire.OPENED, "")
+
+    def write(self, data: bytes) -> None:
+        self._playback.act(self._role, wire.SENT, data)
+
+    def read(self, timeout: float) -> bytes:
+        return self._playback.read(self._role, timeout)
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,151 @@
+"""Runs the engine into a session folder, from the start or from where it was interrupted."""
+
+import contextlib
+import itertools
+import json
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bench.config.bench import Bench
+from bench.config.device import device_data
+from bench.config.relative import Setup
+from bench.config.steps import protocol_data
+from bench.engine.engine import Engine
+from bench.engine.records import Observer, ResumePoint
+from bench.errors import InputError
+from bench.job import Job
+from bench.session.connection import Connection, connect, exclusive, stop_on_signals
+from bench.session.folder import DATA, EVENTS, FORMAT, WIRE, Session, open_session
+from bench.session.progress import cut_torn_line, finished_steps, resume_point
+from bench.session.recorder import Recorder
+from bench.session.writer import SessionWriter
+from bench.version import __version__
+from drivers.clock import wall_clock
+
+if TYPE_CHECKING:
+    from bench.virtual.rig import Rig
+
+_LOCK = "session.lock"
+_VIRTUAL_GAP = 1.0
+
+# Gives the observers of a session whose folder has just been made ready. It is left once the bench is safe.
+Watcher = Callable[[Session], contextlib.AbstractContextManager[Sequence[Observer]]]
+
+
+@dataclass(frozen=True)
+class Run:
+    """`rig` holds the truth of a virtual bench."""
+
+    session: Session
+    rig: "Rig | None"
+
+
+def _unwatched(session: Session) -> contextlib.AbstractContextManager[Sequence[Observer]]:
+    return contextlib.nullcontext(())
+
+
+def run_job(job: Job, out: str | Path | None = None, seed: int = 0, watcher: Watcher = _unwatched) -> Run:
+    """Without `out`, the folder is a new one under sessions/. A run that does not complete raises nothing."""
+    with connect(job.bench, job.device, seed) as connection:
+        started = wall_clock()
+        folder = _new_folder(out, f"{started:%Y%m%d-%H%M%S}-{job.protocol.name}")
+        info = {
+            "format": FORMAT,
+            "status": "running",
+            "reason": "",
+            "software": __version__,
+            "started": started.isoformat(timespec="milliseconds"),
+            "seed": seed,
+            "simulated": job.bench.simulated,
+            "expected_duration_s": job.forecast.duration,
+            "bench_time_s": None,
+            "warnings": [*job.forecast.warnings, *connection.warnings],
+            "instruments": {},
+            "device": device_data(job.device, digits=15),
+            "bench": {"name": job.bench.name} | job.bench.document.data,
+            "protocol": protocol_data(job.protocol),
+        }
+        with _held(folder):
+            return _record(Session(folder, info), connection, watcher, {"rows": 0, "events": 0})
+
+
+def resume_session(
+    folder: str | Path, ports: Bench | None = None, force: bool = False, watcher: Watcher = _unwatched
+) -> Run:
+    """`ports` is a bench file that says where the same instruments are now."""
+    with _held(open_session(folder).folder):
+        session = open_session(folder)
+        if session.status == "completed":
+            raise InputError("has completed, so there is nothing to resume. Start a new run.", folder)
+        bench = session.bench if ports is None else _moved(session.bench, ports)
+        passed = (wall_clock() - datetime.fromisoformat(session.info["started"])).total_seconds()
+        point, rows, events = resume_point(session, 0.0 if bench.simulation else passed, force)
+        history = session.log() if bench.simulation and rows > 1 else None
+        if bench.simulation:
+            point = replace(point, time=point.time + _VIRTUAL_GAP)
+        with connect(bench, session.device, session.info["seed"] + rows, history) as connection:
+            for name in (WIRE, DATA, EVENTS):
+                cut_torn_line(session.folder / name)
+            session.info.update(status="running", reason="", bench_time_s=None)
+            return _record(session, connection, watcher, {"rows": rows, "events": events}, point)
+
+
+def _record(
+    session: Session,
+    connection: Connection,
+    watcher: Watcher,
+    segment: dict[str, Any],
+    point: ResumePoint | None = None,
+) -> Run:
+    """The engine works from the session's own description of the job, as a replay will."""
+    setup, finished = Setup(session.device, session.bench), finished_steps(session) if point else []
+    with contextlib.closing(SessionWriter(session.folder, session.info, session.bench)) as writer:
+        writer.record(json.dumps(segment | {"resume": point and asdict(point)}).encode() + b"\n")
+        with watcher(session) as observers:
+            recorder = Recorder(connection.clock, writer.record)
+            writer.on_failure = recorder.request_stop
+            transports = {role: recorder.transport(role, inner) for role, inner in connection.transports.items()}
+            engine = Engine(session.protocol, setup, transports, recorder, [writer, *observers], recorder.stop_reason)
+            with stop_on_signals(recorder.request_stop):
+                engine.run(point, finished)
+    return Run(session, connection.rig)
+
+
+@contextlib.contextmanager
+def _held(folder: Path) -> Iterator[None]:
+    with exclusive(folder / _LOCK, f"{folder} is still running. Stop that run first, or use 'capbench watch'."):
+        yield
+    with contextlib.suppress(OSError):
+        (folder / _LOCK).unlink()
+
+
+def _new_folder(out: str | Path | None, name: str) -> Path:
+    if out is not None:
+        folder = Path(out)
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError("already exists, and a session is never overwritten. Give a new --out.", folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+    stem = re.sub(r"[^\w-]+", "-", name, flags=re.ASCII)[:80].rstrip("-")
+    Path("sessions").mkdir(exist_ok=True)
+    folder, numbers = Path("sessions", stem), itertools.count(2)
+    while True:
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            folder = Path("sessions", f"{stem}-{next(numbers)}")
+        else:
+            return folder
+
+
+def _moved(bench: Bench, ports: Bench) -> Bench:
+    drivers = [{role: spec.name for role, spec in each.instruments.items()} for each in (bench, ports)]
+    if drivers[0] != drivers[1] or bool(bench.simulation) != bool(ports.simulation):
+        raise ports.document.error((), "names other instruments than the session used. Only ports may change.")
+    places = ports.instruments
+    moved = {r: replace(s, port=places[r].port, resource=places[r].resource) for r, s in bench.instruments.items()}
+    return replace(bench, instruments=moved, document=ports.document)
