@@ -1,0 +1,67 @@
+"""Reports: each is one HTML file that opens offline."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from bench.logs.log import Log
+from bench.report.headline import key_figures, outcome
+from bench.report.history import read_history
+from bench.report.plots import PlotWriter, plot_html
+from bench.report.setup import protocol_outline, setup_tables
+from bench.report.shell import render, render_page, save_page
+from bench.report.timeline import timeline_from_sampling, timeline_of
+from bench.results.finding import Finding, Plot, Series
+from bench.results.pipeline import Results
+from bench.results.verdicts import verdict_table
+from bench.session.folder import Session
+from bench.units import format_duration
+
+__all__ = ["plot_html", "render_page", "save_page", "write_findings", "write_report"]
+
+
+def write_report(session: Session, results: Results, path: str | Path) -> None:
+    """The report of one run, from what `analyse_session` gave."""
+    history, log = read_history(session), results.log
+    warnings = [
+        *history.warnings,
+        *results.warnings,
+        *(f"{finding.title}: {warning}" for finding in results.findings.values() for warning in finding.warnings),
+        *(session.info.get("warnings") or ()),
+    ]
+    body = render(
+        "report.html",
+        session=session,
+        name=session.folder.resolve().name,
+        outcome=outcome(session, results),
+        figures=key_figures(session.device, results, history.measuring_step),
+        duration=format_duration(log.time[-1] if log else 0),
+        rows=len(log) if log else 0,
+        limits=verdict_table(results.verdicts),
+        findings=list(results.findings.values()),
+        warnings=warnings,
+        record=list(_record_plots(log)) if log else [],
+        history=history,
+        setup=setup_tables(session),
+        outline=protocol_outline(session),
+        draw=PlotWriter(timeline_of(log) if log else None),
+    )
+    save_page(render_page(f"{session.device.name}: {session.protocol.name}", body), path)
+
+
+def write_findings(findings: Sequence[Finding], path: str | Path, title: str | None = None) -> None:
+    """A page of findings that need not come from a session."""
+    title = title or ", ".join(finding.title for finding in findings)
+    times = [series.x for each in findings for plot in each.plots if plot.against_test_time for series in plot.series]
+    draw = PlotWriter(timeline_from_sampling(max(times, key=len)) if times else None)
+    save_page(render_page(title, render("findings.html", title=title, findings=findings, draw=draw)), path)
+
+
+def _record_plots(log: Log) -> Iterator[Plot]:
+    channels = {
+        ("Voltage", "V"): {"Voltage": log.voltage},
+        ("Current", "A"): {"Current": log.current},
+        ("Temperature", "°C"): {"Cell": log.temperature, "Ambient": log.ambient_temperature},
+    }
+    for (title, unit), columns in channels.items():
+        if series := [Series(name, log.time, values) for name, values in columns.items() if values is not None]:
+            yield Plot(title, "Time / s", f"{title} / {unit}", series, against_test_time=True)

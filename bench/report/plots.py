@@ -1,0 +1,70 @@
+"""A Plot as HTML: its thinned data, which static/plots.js draws. Plotly's Python objects are too slow for this."""
+
+import base64
+import hashlib
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from bench.models.network import Array
+from bench.report.shell import render
+from bench.report.thinning import Rows, even_starts, extremes
+from bench.report.timeline import Timeline
+from bench.results.finding import Plot, Series
+
+_MOST_ON_A_LINE = 32_000
+_MOST_MARKERS = 4_000
+_MOST_IN_A_PLOT = 130_000
+
+
+class PlotWriter:
+    """Writes the plots of one page. An array that several of them use is written once."""
+
+    def __init__(self, timeline: Timeline | None = None) -> None:
+        self.timeline = timeline
+        self._written: set[str] = set()
+
+    def __call__(self, plot: Plot) -> Markup:
+        timeline = self.timeline if plot.against_test_time else None
+        share = max(_MOST_IN_A_PLOT // max(len(plot.series), 1), 500)
+        layout = ("x_label", "y_label", "log_x", "log_y", "equal_axes")
+        spec = {key: getattr(plot, key) for key in layout} | {
+            "on_timeline": timeline is not None,
+            "series": [self._series(series, timeline, share) for series in plot.series],
+        }
+        return render("plot.html", title=plot.title, spec=spec)
+
+    def _series(self, series: Series, timeline: Timeline | None, share: int) -> dict[str, Any]:
+        x = np.asarray(series.x, float)
+        curves = [np.asarray(values, float) for values in (series.y, *(series.band or ()))]
+        most = min(share, _MOST_MARKERS if series.style == "points" else _MOST_ON_A_LINE)
+        rows = _kept_rows(x, curves, timeline, most)
+        y, *band = (self._array(curve[rows], "<f4") for curve in curves)
+        return {"name": series.name, "style": series.style, "x": self._array(x[rows], "<f8"), "y": y, "band": band}
+
+    def _array(self, values: Array, dtype: str) -> dict[str, str]:
+        with np.errstate(over="ignore"):
+            content = np.where(np.isfinite(values), values, np.nan).astype(dtype).tobytes()
+        name = dtype[1:] + hashlib.sha256(content).hexdigest()[:16]
+        if name in self._written:
+            return {"name": name}
+        self._written.add(name)
+        return {"name": name, "base64": base64.b64encode(content).decode("ascii")}
+
+
+def _kept_rows(x: Array, curves: list[Array], timeline: Timeline | None, most: int) -> Rows:
+    """Half the buckets hold equal numbers of rows, and half are equally wide on the page."""
+    if len(x) <= most:
+        return np.arange(len(x))
+    buckets = most // (8 * len(curves))
+    starts = even_starts(len(x), buckets)
+    if np.all(x[1:] >= x[:-1]):
+        edges = timeline.even_times(buckets) if timeline else np.linspace(x[0], x[-1], buckets, endpoint=False)
+        starts = np.union1d(starts, np.searchsorted(x, edges).clip(max=len(x) - 1))
+    return np.unique(np.concatenate([extremes(curve, starts) for curve in curves]))
+
+
+def plot_html(plot: Plot) -> Markup:
+    """One plot for the body of `render_page`."""
+    return PlotWriter()(plot)

@@ -1,0 +1,94 @@
+"""What a run was made with: the device, the instruments, their calibration and the protocol."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+from bench.config.steps import Repeat, Step, Threshold
+from bench.results.finding import Table
+from bench.session.folder import Session
+from bench.units import format_quantity
+from drivers.base import Calibration
+
+_MOST_LINES = 120
+_CALIBRATION_UNITS = {"offset": "A", "voltage_offset": "V", "clock_error": "%"}
+
+
+def setup_tables(session: Session) -> list[Table]:
+    return [
+        _instruments(session),
+        _calibration(session),
+        Table("Device file", ("Key", "Value"), list(islice(_flattened(session.info["device"]), _MOST_LINES))),
+        _run(session),
+    ]
+
+
+def protocol_outline(session: Session) -> str:
+    lines = list(islice(_outline(session.protocol.steps, ""), _MOST_LINES + 1))
+    if len(lines) > _MOST_LINES:
+        lines[-1] = "… session.json has the rest"
+    return "\n".join(lines)
+
+
+def _outline(items: Sequence[Step | Repeat], indent: str) -> Iterator[str]:
+    for item in items:
+        if isinstance(item, Step):
+            yield f"{indent}{item}" + (f"  ({item.name})" if item.name else "")
+            continue
+        stops = (("capacitance is below", item.capacitance_below, "F"), ("ESR is above", item.esr_above, "ohm"))
+        until = "".join(f", or until {text} {_threshold(limit, unit)}" for text, limit, unit in stops if limit)
+        yield f"{indent}repeat {item.count:,} times{until}"
+        yield from _outline(item.steps, indent + "    ")
+
+
+def _threshold(threshold: Threshold, unit: str) -> str:
+    return format_quantity(threshold.value, "%" if threshold.relative else unit)
+
+
+def _instruments(session: Session) -> Table:
+    identities = session.info.get("instruments") or {}
+    rows = [
+        (role, spec.name, _text(identities.get(role, "not recorded")), spec.port or spec.resource or "simulated")
+        for role, spec in session.bench.instruments.items()
+    ]
+    return Table(f"Instruments of the bench {session.bench.name}", ("Role", "Driver", "Identity", "Port"), rows)
+
+
+def _calibration(session: Session) -> Table:
+    bench = session.bench
+    board = bench.instruments.get("board")
+    if board is None:
+        rows = [("Board", "none: the readings are the instruments' own")]
+    elif board.settings.calibration == Calibration():
+        rows = [("Board", "no correction is applied")]
+    else:
+        rows = [_correction(name, value) for name, value in asdict(board.settings.calibration).items()]
+    rows.append(("Lead resistance", format_quantity(bench.lead_resistance, "ohm")))
+    rows.append(("Current resolution", format_quantity(bench.current_resolution, "A")))
+    return Table("Calibration", ("Quantity", "Value"), rows)
+
+
+def _correction(name: str, value: float) -> tuple[str, str]:
+    unit = _CALIBRATION_UNITS.get(name) or _CALIBRATION_UNITS.get(name.rpartition("_")[2])
+    return name.replace("_", " ").capitalize(), format_quantity(value, unit) if unit else f"{value:.6g}"
+
+
+def _run(session: Session) -> Table:
+    keys = ("started", "software", "seed")
+    rows = [(key.capitalize(), _text(session.info[key])) for key in keys if key in session.info]
+    return Table("Run", ("Key", "Value"), [*rows, *_flattened(session.protocol.parameters, "Parameter ")])
+
+
+def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_text(item)}" for key, item in value.items())
+    return ", ".join(map(_text, value)) if isinstance(value, list) else str(value)
