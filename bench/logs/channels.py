@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.logs import bdf
 from bench.logs import vocabulary as known
 from bench.logs.cells import is_value, parse_number, split_line
-from bench.logs.collectors import Collector, Numbers, Words
+from bench.logs.collectors import Collector, Counts, Numbers, Words
 from bench.logs.columns import Column, Quantity, listing
 from bench.logs.layout import Layout
 from bench.logs.options import ReadOptions
@@ -52,7 +53,7 @@ class Channels:
         self.current = Numbers(current) if current else None
         self.state = self._state()
         self.taken = {column.index for column in (time, voltage, current, self.state and self.state.column) if column}
-        self.step, self.cycle = self._optional(known.STEP), self._optional(known.CYCLE)
+        self.step, self.cycle = self._optional(known.STEP, Counts), self._optional(known.CYCLE, Counts)
         self.ambient, self.temperature = self._optional(known.AMBIENT_TEMPERATURE), self._optional(known.TEMPERATURE)
         self.counts_steps = self.step is not None and self.step.column.heading == bdf.STEP_COUNT
         self.is_ours = [c and c.heading for c in (time, voltage, current)] == [bdf.TIME, bdf.VOLTAGE, bdf.CURRENT]
@@ -92,10 +93,6 @@ class Channels:
         record.notes = ([] if self.is_ours else notes) + rows.notes
         if self.current and self.options.current is not None:
             record.notes.append(f"The file has its own current, {self.current.column}, so --current is not used.")
-        # The record now owns the columns, and frees each one that it replaces.
-        for collector in (self.step, self.cycle):
-            if collector:
-                del collector.values, collector.marks
         return record
 
     def _current_column(self, voltage: Column | None) -> Column | None:
@@ -132,13 +129,13 @@ class Channels:
         found = found or [column for column in self.layout.columns if column.heading == bdf.STEP_TYPE]
         return Words(found[0]) if found else None
 
-    def _optional(self, quantity: Quantity) -> Numbers | None:
+    def _optional(self, quantity: Quantity, collector: type[Numbers] = Numbers) -> Numbers | None:
         free = [c for c in self.layout.columns if c.index not in self.taken and not c.holds_words]
         found = quantity.candidates(free)
         if not found:
             return None
         self.taken.add(found[0].index)
-        return Numbers(found[0])
+        return collector(found[0])
 
     def _time(self, rows: Rows, notes: list[str]) -> Array:
         if self.time:
@@ -180,15 +177,12 @@ def _stated_interval(layout: Layout) -> float | None:
     return None
 
 
-def _counter(numbers: Numbers | None) -> Array | None:
-    """A counter that is written only where it changes holds until then."""
-    if numbers is None:
+def _counter(counts: Numbers | None) -> NDArray[np.int64] | None:
+    if counts is None or (values := counts.values.array())[-1] < 0:
         return None
-    values = numbers.values.array()
-    written = (values >= 0) & (values < 2**53)
-    if not written.all():
-        values = values[np.maximum.accumulate(np.where(written, np.arange(len(values)), written.argmax()))]
-    return values if written.any() else None
+    first = int((values >= 0).argmax())
+    values[:first] = values[first]
+    return values
 
 
 def _celsius(numbers: Numbers | None, name: str, notes: list[str]) -> Array | None:

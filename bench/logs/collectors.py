@@ -82,6 +82,25 @@ class Numbers:
         self.marks_seen.update(mark for mark in range(scan.NOT_PLAIN) if (marks == mark).any())
 
 
+class Counts(Numbers):
+    """Whole numbers. A counter that is written only where it changes holds until then; before that it is -1."""
+
+    def __init__(self, column: Column) -> None:
+        super().__init__(column)
+        self.values = Growing(np.int64)
+        self._latest = -1.0
+
+    def take(self, block: Block, rows: Mask | slice) -> None:
+        values = np.concatenate([[self._latest], self.block_values[rows]])
+        if (doubtful := self.block_marks[rows] >= scan.POINT_OR_GROUP).any():
+            values[1:][doubtful & (values[1:] % 1 > 0)] *= 1000  # A count has no fraction, so 1.234 is grouped.
+        written = (values >= 0) & (values < 2**53)
+        if not written.all():
+            values = values[np.maximum.accumulate(np.where(written, np.arange(len(values)), 0))]
+        self._latest = values[-1]
+        self.values.extend(np.rint(values[1:]))
+
+
 class Words:
     """Each row's text, as a code into `words`."""
 

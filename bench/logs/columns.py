@@ -20,6 +20,8 @@ _OTHER_UNITS = {
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _AFTER_SLASH = re.compile(r"(.+?)\s*[/#]\s*(.*)")
 _LAST_WORD = re.compile(r"(.+?)(?: in |[\s_,.:-]+)([^\s_,.:-]+)")
+# As in "Current (mA) - Plot 0", "I_mA_avg" and "currentmA".
+_UNIT_WITHIN = re.compile(r"[(\[]([^()\[\]]+)[)\]]|(?<=.)([mμu][AV]|(?<=[\s_])m[avs])(?![A-Za-z])")
 _NOT_A_UNIT = re.compile(r"z|y|[a-z]{1,4} ?\d+|avg|mean|utc|local|time|trigger|measured|filtered", re.IGNORECASE)
 
 
@@ -81,7 +83,12 @@ def _split_unit(text: str) -> tuple[str, str]:
             return match[1], match[2].strip()
     if (match := _LAST_WORD.fullmatch(text)) and base_of(match[2]):
         return match[1], match[2]
-    return text, text if ":" not in text and base_of(text) else ""
+    if ":" not in text and base_of(text):
+        return text, text
+    for match in _UNIT_WITHIN.finditer(text):
+        if base_of(unit := match[1] or match[2]):
+            return text[: match.start()] + text[match.end() :], unit
+    return text, ""
 
 
 @dataclass(frozen=True)

@@ -118,6 +118,8 @@ def _join_restarts(record: Record, rows: NDArray[np.intp], at_step: NDArray[np.b
 def mark_pauses(record: Record, current_is_known: bool) -> None:
     """A pause in the recording is a gap if current flowed at one of its ends, and no step ended there."""
     intervals = np.diff(record.time)
+    if np.count_nonzero(intervals == 0) > max(len(intervals) / 3, 10):
+        record.notes.append("Many rows share their time stamp. If they are evenly spaced, give --sample-interval.")
     rows = np.flatnonzero((intervals[1:-1] > _PAUSE * intervals[:-2]) & (intervals[1:-1] > _PAUSE * intervals[2:])) + 2
     usual = _usual_interval(record, rows)
     rows = rows[(intervals[rows - 1] > _PAUSE * usual) & (usual > 0) & ~record.broken[rows]]
@@ -127,7 +129,8 @@ def mark_pauses(record: Record, current_is_known: bool) -> None:
     starts = record.step_starts()
     same_step = np.ones(len(rows), np.bool_) if starts is None else ~starts[rows]
     flowed = (np.abs(record.current[rows]) > floor) | ((np.abs(record.current[rows - 1]) > floor) & same_step)
-    gaps = rows[flowed & (not current_is_known)]
+    in_bursts = len(rows) > max(len(intervals) / 100, 10)  # a logger that stamps its rows when it empties a buffer
+    gaps = rows[flowed & (not current_is_known and not in_bursts)]
     record.broken[gaps] = True
     record.notes.append(
         f"The recording pauses for up to {format_duration(intervals[rows - 1].max())} before {record.place(rows)}."

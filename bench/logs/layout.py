@@ -42,7 +42,9 @@ def find_table(path: Path, suitability: Suitability, sheet: str | None = None) -
     """The table that suits best. It may still lack columns: the caller knows the remedy."""
     found = [best for source in open_sources(path, sheet) if (best := _best_table(source, suitability))]
     if not found:
-        raise InputError("It holds no table of numbers. Export the data as CSV, text or xlsx.", path)
+        raise InputError(
+            "It holds no table of numbers. Check that rows were recorded, and saved as text or xlsx.", path
+        )
     suitable = [layout for (share, _), layout in found if share == 1]
     suitable = [layout for layout in suitable if not _SUMMARY_SHEET.search(layout.source.sheet or "")] or suitable
     if len(suitable) > 1:

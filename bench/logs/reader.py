@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bench.errors import InputError
 from bench.logs import bdf, continuity, signs
@@ -69,10 +68,8 @@ def _check_options(options: ReadOptions) -> None:
 
 
 def _as_log(record: Record, name: str, counts_steps: bool) -> Log:
-    step: NDArray[np.int64] | None = None
-    if counts_steps and record.step is not None:
-        step, record.step = record.step.astype(np.int64), None
-    elif (starts := record.step_starts()) is not None:
+    step = record.step if counts_steps else None
+    if step is None and (starts := record.step_starts()) is not None:
         step = np.cumsum(starts, dtype=np.int64) + 1
     step_types: dict[int, str] = {}
     if step is not None and record.kind is not None:
@@ -88,7 +85,7 @@ def _as_log(record: Record, name: str, counts_steps: bool) -> Log:
         record.current,
         step=step,
         step_types=step_types,
-        cycle=None if record.cycle is None else record.cycle.astype(np.int64),
+        cycle=record.cycle,
         temperature=record.temperature,
         ambient_temperature=record.ambient_temperature,
         gaps=tuple(np.flatnonzero(record.broken).tolist()),

@@ -26,8 +26,8 @@ class Record:
     voltage: Array
     current: Array
     broken: NDArray[np.bool_]
-    step: Array | None = None
-    cycle: Array | None = None
+    step: NDArray[np.int64] | None = None
+    cycle: NDArray[np.int64] | None = None
     kind: NDArray[np.int8] | None = None
     direction: NDArray[np.int8] | None = None
     temperature: Array | None = None
@@ -50,10 +50,11 @@ class Record:
 
     def step_starts(self) -> NDArray[np.bool_] | None:
         """True for each row that begins a step, if the file tells."""
-        if self.step is None and self.kind is None:
+        steps = self.kind if self.step is None else self.step
+        if steps is None:
             return None
         starts = np.zeros(len(self.time), np.bool_)
-        for column in (self.step, self.cycle, self.kind):
+        for column in (steps, self.cycle):
             if column is not None:
                 starts[1:] |= column[1:] != column[:-1]
         return starts

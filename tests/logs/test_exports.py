@@ -66,7 +66,8 @@ EXPORTS = {
         lambda n, t, since, s, v, i: f"{n},{t},{1500000000 + t},{since},{s},1,{i},{v},0,30.1",
     ),
     "basytec": table(
-        "~Resultfile from Basytec Battery Test System\n~\n~Name of Test: cap\n~Time[h] DataSet t-Set[h] Line Command U[V] I[A] T1[°C]\n",
+        "~Resultfile from Basytec Battery Test System\n~\n~Name of Test: cap\n"
+        "~Time[h] DataSet t-Set[h] Line Command U[V] I[A] T1[°C]\n",
         lambda n, t, since, s, v, i: (
             f"{t / 3600!r} {n} {since / 3600} {s} {('Pause', 'Charge', 'Discharge')[s - 1]} {v} {i} 25"
         ),
@@ -79,7 +80,8 @@ EXPORTS = {
         ),
     ),
     "digatron": table(
-        "\nMeasurement ID,549\nBattery Name,cap\nStart Time,1/31/2024 11:55:00 PM\nNominal Voltage,2.7\nNominal Current,3\n\n"
+        "\nMeasurement ID,549\nBattery Name,cap\nStart Time,1/31/2024 11:55:00 PM\n"
+        "Nominal Voltage,2.7\nNominal Current,3\n\n"
         "Time Stamp,Step,Status,Prog Time,Step Time,Cycle,Procedure,Voltage,Current,Temperature,Cnt,\n"
         ",,,,,,,[V],[mA],[C],[Cnt],\n",
         lambda n, t, since, s, v, i: (
@@ -93,7 +95,8 @@ EXPORTS = {
             f"{s},{('PAU', 'CHA', 'DCH')[s - 1]},{stamp(t, '%Y-%m-%d %H:%M:%S')},{t},{since},{v},{i},23,25"
         ),
     ),
-    "gamry": "EXPLAIN\nTAG\tCHRONOP\nISTEP1\tQUANT\t5.0E-001\tStep 1 &Current (A)\nOCVCURVE\tTABLE\t2\n\tPt\tT\tVf\tVm\n"
+    "gamry": "EXPLAIN\nTAG\tCHRONOP\nISTEP1\tQUANT\t5.0E-001\tStep 1 &Current (A)\nOCVCURVE\tTABLE\t"
+    "2\n\tPt\tT\tVf\tVm\n"
     "\t#\ts\tV vs. Ref.\tV\n\t0\t1\t0.9\t0.9\n\t1\t2\t0.9\t0.9\nEOC\tQUANT\t0.9\tOpen Circuit (V)\n"
     + gamry_curve("CURVE1", ROWS[:9])
     + gamry_curve("CURVE2", ROWS[9:])
@@ -101,7 +104,8 @@ EXPORTS = {
     "labview": LABVIEW + labview_segment(ROWS[:9]) + labview_segment(ROWS[9:]),
     "labview without times": LABVIEW + labview_segment(ROWS, x=lambda t: ""),
     "maccor": table(
-        "Today's Date 02/01/2024  Date of Test:\t01/31/2024\t Filename:\tC:\\cap.012 Procedure: cap.000\tComment/Barcode: \n"
+        "Today's Date 02/01/2024  Date of Test:\t01/31/2024\t Filename:\t"
+        "C:\\cap.012 Procedure: cap.000\tComment/Barcode: \n"
         "Rec#\tCyc#\tStep\tTest (Sec)\tStep (Sec)\tAmp-hr\tWatt-hr\tAmps\tVolts\tState\tES\tDPt Time\n",
         lambda n, t, since, s, v, i: (
             f"{n}\t0\t{s}\t{t}\t{since}\t0\t0\t{abs(i)}\t{v}\t{'O' if n == 17 else 'RCD'[s - 1]}\t0\t"
@@ -117,7 +121,8 @@ EXPORTS = {
         ),
     ),
     "neware": table(
-        "DataPoint,Cycle Index,Step Index,Step Type,Time,Total Time,Current(A),Voltage(V),Capacity(Ah),Date,dQ/dV(mAh/V)\n",
+        "DataPoint,Cycle Index,Step Index,Step Type,Time,Total Time,Current(A),Voltage(V),"
+        "Capacity(Ah),Date,dQ/dV(mAh/V)\n",
         lambda n, t, since, s, v, i: (
             f"{n},1,{s},{('Rest', 'CC Chg', 'CC DChg')[s - 1]},{clock(since)},{clock(t)},{i},{v},0,"
             f"{stamp(t, '%Y-%m-%d %H:%M:%S')},0"
@@ -132,7 +137,8 @@ EXPORTS = {
     ),
     "neware in layers": neware_layers(),
     "versastudio": table(
-        "<Segment1>\nType=2\nDefinition=Segment #, Point #, E(V), I(A), Elapsed Time(s), Current Range, E Applied(V), 0\n",
+        "<Segment1>\nType=2\nDefinition=Segment #, Point #, E(V), I(A), Elapsed Time(s),"
+        " Current Range, E Applied(V), 0\n",
         lambda n, t, _, s, v, i: f"0,{n},{v},{i},{t},5,0",
     )
     + "</Segment1>\n",

@@ -203,3 +203,13 @@ def test_a_given_current_starts_after_a_row_at_rest_and_yields_to_a_column(saved
     log = read_log(saved(PLAIN), ReadOptions(current=-3))
     assert log.current[1] == 250e-6
     assert "--current is not used" in log.notes[-1]
+
+
+def test_a_logger_that_writes_in_bursts_has_no_gaps(saved):
+    log = read_log(saved("t,V,I\n" + "".join(f"{n // 10 + n % 10 / 1000},{1 + n / 500},1\n" for n in range(200))))
+    assert log.gaps == ()
+
+
+def test_a_counter_holds_until_it_is_written_again(saved):
+    log = read_log(saved('t,V,I,Cycle\n0,1.5,0,\n1,1.5,0,999\n2,1.5,0,\n3,1.5,0,"1,001"\n'))
+    assert log.cycle.tolist() == [999, 999, 999, 1001]
