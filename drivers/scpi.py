@@ -41,6 +41,7 @@ class ScpiDriver(Driver):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._readings: dict[str, float] = {}
+        self._unconfirmed: dict[str, float] = {}
 
     @classmethod
     def model(cls, settings: Settings) -> str:
@@ -93,8 +94,10 @@ class ScpiDriver(Driver):
         """Repeats `exchange` through passing faults. Every question belongs inside one."""
 
         def attempt() -> T:
+            self._unconfirmed.clear()
             result = exchange()
             self._ask(*self.closing)
+            self._readings |= self._unconfirmed
             return result
 
         return self._persist(attempt)
@@ -119,7 +122,7 @@ class ScpiDriver(Driver):
             before = reading
         else:
             reading = statistics.median(readings)
-        self._readings[query] = reading
+        self._unconfirmed[query] = reading
         return reading
 
     def _number(self, query: str) -> float:

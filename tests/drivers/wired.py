@@ -48,7 +48,7 @@ class Wired:
 
 def wire(name, volts=1.5, *, seed=0, noise=0.001, real=None, **settings):
     """`real` gives the simulator's settings, where they differ from the driver's."""
-    world = World(VirtualCell(_MODEL, voltage=volts), Conditions(noise, LEADS), seed)
+    world = World(VirtualCell(_MODEL, start=volts), Conditions(noise, LEADS), seed)
     line = TappedLine(find_simulator(name)(world, Settings(**(settings if real is None else real))))
     retries = []
     driver = find_driver(name)(line, world, Settings(**settings), lambda problem: retries.append(world.now()))
