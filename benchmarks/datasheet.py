@@ -57,7 +57,8 @@ def references(data: Path) -> list[Reference]:
 
 def discharge_errors(reference: Reference) -> tuple[float, float, float]:
     """Of the capacitance, the IEC 62576 capacitance and the ESR, as shares."""
-    (test,) = measure_capacitance(read_log(reference.path, ReadOptions(current=-reference.current)), 3.0)
+    log = read_log(reference.path, ReadOptions(voltage_column="value", current=-reference.current))
+    (test,) = measure_capacitance(log, 3.0)
     found = np.array([test.capacitance, test.energy_capacitance, test.esr], dtype=float)
     return tuple(np.abs(found / reference[2:] - 1))
 
