@@ -1,10 +1,11 @@
-"""What a report leads with: the outcome, and capacitance and ESR against their ratings."""
+"""What a report leads with: the outcome, capacitance and ESR against their ratings, and the warnings."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from bench.models.circuits import ThreeBranch
 from bench.models.device import Device
+from bench.report.history import History
 from bench.results.pipeline import Results
 from bench.session.folder import Session
 from bench.units import format_quantity
@@ -52,11 +53,7 @@ class KeyFigure:
         if self.reference is None:
             return "The device file gives no rating"
         reference = f"{self.reference_name} {format_quantity(self.reference, self.unit, 3)}"
-        return (
-            reference.capitalize()[0] + reference[1:]
-            if self.share is None
-            else f"{self.share * 100:.0f} % of {reference}"
-        )
+        return f"Against {reference}" if self.share is None else f"{self.share * 100:.0f} % of {reference}"
 
 
 def outcome(session: Session, results: Results) -> Outcome:
@@ -70,6 +67,11 @@ def outcome(session: Session, results: Results) -> Outcome:
     if limits:
         return Outcome("Pass", "good", f"Limits met: {limits} of {limits}.")
     return Outcome("Completed", "plain", "The protocol sets no limits, so there is no pass or fail.")
+
+
+def all_warnings(session: Session, results: Results, history: History) -> list[str]:
+    of_findings = (f"{each.title}: {warning}" for each in results.findings.values() for warning in each.warnings)
+    return [*history.warnings, *results.warnings, *of_findings, *(session.info.get("warnings") or ())]
 
 
 def key_figures(device: Device, results: Results, step: dict[str, Any] | None) -> tuple[KeyFigure, KeyFigure]:

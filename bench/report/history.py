@@ -1,9 +1,10 @@
 """A run's steps and incidents, read in one pass and in bounded memory."""
 
 from collections import Counter, deque
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
+from bench.report.events import UNREMARKABLE, Event, event_row, unconfirmed
 from bench.results.display import shown
 from bench.results.finding import Table
 from bench.results.pipeline import stream_steps
@@ -11,7 +12,6 @@ from bench.session.folder import Session
 from bench.units import format_duration
 
 _AT_EACH_END = 40
-_ROUTINE = ("start", "connected", "timer", "step-start", "step-end")
 _FIGURES = {
     "Start": ("start_s", "s"),
     "Duration": ("duration_s", "s"),
@@ -27,8 +27,6 @@ _COUNTED = {
     "lost-samples": "Times that samples were lost",
     "gap": "Breaks in the record",
 }
-
-Event = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class _Ends:
         (self._first if self.count < _AT_EACH_END else self._last).append(entry)
         self.count += 1
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Event]:
         return iter([*self._first, *self._last])
 
     def title(self, name: str) -> str:
@@ -68,9 +66,9 @@ def read_history(session: Session) -> History:
     measuring: dict[str, Event] = {}
     safe: Event = {}
 
-    def noting_incidents() -> Any:
+    def noting_incidents() -> Iterator[Event]:
         for event in session.events():
-            if event["event"] not in _ROUTINE:
+            if event["event"] not in (*UNREMARKABLE, "start", "step-start", "step-end"):
                 incidents.add(event)
                 counts[event["event"]] += 1
                 safe.update(event if event["event"] == "safe" else {})
@@ -80,32 +78,15 @@ def read_history(session: Session) -> History:
         steps.add(step)
         if step.get("capacitance_f") is not None and step.get("ended_by") in ("voltage", "time", "current"):
             measuring[step["kind"]] = step
-    warnings = [f"The {role} was not confirmed off: {why}" for role, why in (safe.get("unconfirmed") or {}).items()]
+    warnings = unconfirmed(safe)
     warnings += [f"{text}: {counts[kind]:,}. See the events." for kind, text in _COUNTED.items() if counts[kind]]
     return History(
         Table(steps.title("Steps"), ("Step", "Kind", *_FIGURES, "Ended by"), [_step_row(step) for step in steps]),
-        Table(incidents.title("Events"), ("Time", "Event", "Detail"), [_event_row(event) for event in incidents]),
+        Table(incidents.title("Events"), ("Time", "Event", "Detail"), [event_row(event) for event in incidents]),
         steps.count,
         measuring.get("discharge") or measuring.get("charge"),
         warnings,
     )
-
-
-def describe_event(event: Event) -> str:
-    match event["event"]:
-        case "safe":
-            off = [f"confirmed off: {', '.join(event['confirmed'])}"] if event.get("confirmed") else []
-            doubts = [f"{role} NOT confirmed off: {why}" for role, why in (event.get("unconfirmed") or {}).items()]
-            return "; ".join(doubts + off)
-        case "lost-samples":
-            return f"{event.get('count')} lost"
-        case "step-end":
-            return f"step {event.get('step')} ended by {event.get('ended_by')}"
-    return ": ".join(str(event[key]) for key in ("role", "status", "text") if event.get(key))
-
-
-def _event_row(event: Event) -> tuple[str, ...]:
-    return format_duration(event["time_s"]), str(event["event"]), describe_event(event)
 
 
 def _step_row(step: Event) -> tuple[str, ...]:

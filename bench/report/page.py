@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bench.logs.log import Log
-from bench.report.headline import key_figures, outcome
+from bench.models.network import Array
+from bench.report.headline import all_warnings, key_figures, outcome
 from bench.report.history import read_history
 from bench.report.plots import PlotWriter, plot_html
 from bench.report.setup import protocol_outline, setup_tables
@@ -22,12 +23,6 @@ __all__ = ["plot_html", "render_page", "save_page", "write_findings", "write_rep
 def write_report(session: Session, results: Results, path: str | Path) -> None:
     """The report of one run, from what `analyse_session` gave."""
     history, log = read_history(session), results.log
-    warnings = [
-        *history.warnings,
-        *results.warnings,
-        *(f"{finding.title}: {warning}" for finding in results.findings.values() for warning in finding.warnings),
-        *(session.info.get("warnings") or ()),
-    ]
     body = render(
         "report.html",
         session=session,
@@ -38,7 +33,7 @@ def write_report(session: Session, results: Results, path: str | Path) -> None:
         rows=len(log) if log else 0,
         limits=verdict_table(results.verdicts),
         findings=list(results.findings.values()),
-        warnings=warnings,
+        warnings=all_warnings(session, results, history),
         record=list(_record_plots(log)) if log else [],
         history=history,
         setup=setup_tables(session),
@@ -57,7 +52,7 @@ def write_findings(findings: Sequence[Finding], path: str | Path, title: str | N
 
 
 def _record_plots(log: Log) -> Iterator[Plot]:
-    channels = {
+    channels: dict[tuple[str, str], dict[str, Array | None]] = {
         ("Voltage", "V"): {"Voltage": log.voltage},
         ("Current", "A"): {"Current": log.current},
         ("Temperature", "°C"): {"Cell": log.temperature, "Ambient": log.ambient_temperature},

@@ -26,14 +26,16 @@ class PlotWriter:
         self._written: set[str] = set()
 
     def __call__(self, plot: Plot) -> Markup:
+        return render("plot.html", spec=self.spec(plot))
+
+    def spec(self, plot: Plot) -> dict[str, Any]:
         timeline = self.timeline if plot.against_test_time else None
         share = max(_MOST_IN_A_PLOT // max(len(plot.series), 1), 500)
-        layout = ("x_label", "y_label", "log_x", "log_y", "equal_axes")
-        spec = {key: getattr(plot, key) for key in layout} | {
+        layout = ("title", "x_label", "y_label", "log_x", "log_y", "equal_axes")
+        return {key: getattr(plot, key) for key in layout} | {
             "on_timeline": timeline is not None,
             "series": [self._series(series, timeline, share) for series in plot.series],
         }
-        return render("plot.html", title=plot.title, spec=spec)
 
     def _series(self, series: Series, timeline: Timeline | None, share: int) -> dict[str, Any]:
         x = np.asarray(series.x, float)

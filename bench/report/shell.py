@@ -21,7 +21,8 @@ def render(template: str, **values: Any) -> Markup:
 
 def render_page(title: str, body: Markup | str) -> str:
     """A whole page that needs no other file. `body` is escaped unless it is Markup."""
-    return str(render("page.html", title=title, body=body, has_plots='class="plot"' in body))
+    script = "report.js" if 'class="plot-data"' in body else None
+    return str(render("page.html", title=title, body=body, script=script))
 
 
 def save_page(page: str, path: str | Path) -> None:

@@ -1,5 +1,6 @@
 """A time axis that gives each step room, so that a 13 s charge shows beside a 12 h rest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,8 @@ import numpy as np
 
 from bench.logs.log import Log
 from bench.models.network import Array
-from bench.report.thinning import Rows
 
-_MOST_STEPS = 400
+MOST_STEPS = 400
 # With this power of the duration as its width, 12 h is 2.7 times as wide as 13 s.
 _COMPRESSION = 0.12
 _SAMPLING_JUMP = 20
@@ -35,25 +35,25 @@ def timeline_of(log: Log) -> Timeline | None:
     if log.step is None:
         return timeline_from_sampling(log.time)
     lasts = np.append(np.flatnonzero(np.diff(log.step)), len(log) - 1)
-    kinds = [log.step_types.get(step, "") for step in log.step[lasts[: _MOST_STEPS + 1]].tolist()]
-    return _timeline(log.time, lasts, kinds)
+    kinds = [log.step_types.get(step, "") for step in log.step[lasts[: MOST_STEPS + 1]].tolist()]
+    return timeline_between(np.r_[log.time[0], log.time[lasts]], kinds)
 
 
 def timeline_from_sampling(time: Array) -> Timeline | None:
     """Where the steps are not known: a logger that samples densely after a switch gives them away."""
     intervals = np.diff(time)
-    jumps = np.flatnonzero(intervals[:-2] > _SAMPLING_JUMP * np.maximum(intervals[1:-1], intervals[2:]))
-    lasts = np.append(jumps + 1, len(time) - 1)
-    return _timeline(time, lasts, [""] * len(lasts))
+    drops = intervals[:-2] > _SAMPLING_JUMP * np.maximum(intervals[1:-1], intervals[2:])
+    edges = np.r_[time[:1], time[np.flatnonzero(drops) + 1], time[-1:]]
+    return timeline_between(edges, [""] * len(edges))
 
 
-def _timeline(time: Array, lasts: Rows, kinds: list[str]) -> Timeline | None:
-    """`lasts` has the last row of each step. Too many steps to tell apart get plain time."""
-    if len(time) < 2 or not time[-1] > time[0]:
+def timeline_between(edges: Array, kinds: Sequence[str]) -> Timeline | None:
+    """`edges` are the start and then each step's end. Steps too many to tell apart get plain time."""
+    if len(edges) < 2 or not edges[-1] > edges[0]:
         return None
-    if len(lasts) > _MOST_STEPS:
-        lasts, kinds = lasts[-1:], [""]
-    durations = np.diff(time[lasts], prepend=time[0])
+    if len(edges) > MOST_STEPS + 1:
+        edges, kinds = edges[[0, -1]], [""]
+    durations = np.diff(edges)
     lasting = np.flatnonzero(durations > 0)
     positions = np.r_[0.0, np.cumsum(durations[lasting] ** _COMPRESSION)]
-    return Timeline(np.r_[time[0], time[lasts[lasting]]], positions / positions[-1], [kinds[k] for k in lasting])
+    return Timeline(np.r_[edges[0], edges[lasting + 1]], positions / positions[-1], [kinds[k] for k in lasting.tolist()])

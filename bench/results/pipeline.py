@@ -14,7 +14,7 @@ from bench.logs.log import Log
 from bench.models.circuits import ThreeBranch
 from bench.models.device import Device
 from bench.results.finding import Evidence, Finding
-from bench.results.registry import resolve
+from bench.results.registry import analysis_names, resolve
 from bench.results.verdicts import Verdict, judge
 from bench.session.folder import INFO, RESULTS, Session
 
@@ -42,6 +42,7 @@ class Results:
 def analyse_session(session: Session, *, write: bool = True) -> Results:
     """With `write`, the figures and each method's files go to the session's results/."""
     log: Log | None
+    findings: dict[str, Finding]
     try:
         log = session.log()
     except InputError as error:
@@ -104,6 +105,9 @@ def _ratings_and_leakage(device: Device) -> Device:
 def _write(session: Session, results: Results) -> None:
     folder = session.folder / RESULTS
     folder.mkdir(exist_ok=True)
+    for entry in session.protocol.analysis:
+        if entry.name in analysis_names():
+            (folder / f"{entry.name}.json").unlink(missing_ok=True)
     for name, finding in results.findings.items():
         _write_json(folder / f"{name}.json", finding.as_json())
         for file, write in finding.files.items():

@@ -91,7 +91,7 @@ def _margin(limit: Limit, value: float) -> float:
     return min(above, below)
 
 
-def describe_bounds(limit: Limit) -> str:
+def _bounds(limit: Limit) -> str:
     low, high = (None if bound is None else _shown(bound, limit.unit) for bound in (limit.low, limit.high))
     return f"{low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}"
 
@@ -100,7 +100,7 @@ def _cells(verdict: Verdict) -> tuple[str, str, str, str]:
     measured = "not measured" if verdict.value is None else _shown(verdict.value, verdict.limit.unit)
     if verdict.checked > 1:
         measured += f" (worst of {verdict.checked:,} steps; {verdict.failed:,} failed)"
-    return verdict.figure, measured, describe_bounds(verdict.limit), "pass" if verdict.passed else "fail"
+    return verdict.figure, measured, _bounds(verdict.limit), "pass" if verdict.passed else "fail"
 
 
 def _shown(value: float, unit: str) -> str:

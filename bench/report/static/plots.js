@@ -6,8 +6,8 @@ const CONFIG = {
   responsive: true,
   displaylogo: false,
   showTips: false,
-  doubleClick: "reset",
-  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+  doubleClick: "autosize",
+  modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
 };
 
 // Plotly reads tags in its labels, and users' text must stay text.
@@ -23,14 +23,6 @@ function axis(label, logarithmic = false) {
   };
 }
 
-function baseLayout(xaxis, yaxis, legend) {
-  return {
-    xaxis, yaxis, margin: { ...MARGIN }, showlegend: legend, hovermode: "closest",
-    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: "#1b2430" },
-    legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top" },
-  };
-}
-
 // An array that several plots use has its bytes only in the first.
 const arrays = new Map();
 
@@ -43,87 +35,112 @@ function decode({ name, base64 }) {
   return arrays.get(name);
 }
 
-function readFigure(script) {
-  const spec = JSON.parse(script.textContent);
-  const series = spec.series.map((each) => ({ ...each, x: decode(each.x), y: decode(each.y), band: each.band.map(decode) }));
-  return { ...spec, series, element: script.previousElementSibling };
+function readFigure(spec, element) {
+  const read = (series) => ({ ...series, x: decode(series.x), y: decode(series.y), band: series.band.map(decode) });
+  return { ...spec, series: spec.series.map(read), element };
 }
 
-function traces(series, index, timeline) {
-  const colour = COLOURS[index % COLOURS.length];
-  const x = timeline ? series.x.map((time) => timeline.position(time)) : series.x;
-  const shared = { type: "scatter", x, name: plain(series.name), legendgroup: String(index) };
-  const band = series.band.map((y, upper) => ({
-    ...shared, y, mode: "lines", line: { width: 0 }, fill: upper ? "tonexty" : "none", fillcolor: `${colour}30`,
-    showlegend: false, hoverinfo: "skip",
-  }));
-  const curve = {
-    ...shared, y: series.y, mode: series.style === "points" || x.length === 1 ? "markers" : "lines",
-    line: { color: colour, width: 1.5, dash: series.style === "dashed" ? "5px,4px" : "solid" },
-    marker: { color: colour, size: x.length > 200 ? 3.5 : 7 },
-    customdata: series.x, hovertemplate: timeline ? "%{y:.5~g} at %{customdata:,.2f} s" : "%{y:.5~g} at %{x:.5~g}",
+function traces(figure, timeline = null) {
+  return figure.series.flatMap((series, index) => {
+    const colour = COLOURS[index % COLOURS.length];
+    const x = timeline ? series.x.map((time) => timeline.position(time)) : series.x;
+    const shared = { type: "scatter", x, name: plain(series.name), legendgroup: String(index) };
+    const band = series.band.map((y, upper) => ({
+      ...shared, y, mode: "lines", line: { width: 0 }, fill: upper ? "tonexty" : "none", fillcolor: `${colour}30`,
+      showlegend: false, hoverinfo: "skip",
+    }));
+    const curve = {
+      ...shared, y: series.y, mode: series.style === "points" || x.length === 1 ? "markers" : "lines",
+      line: { color: colour, width: 1.5, dash: series.style === "dashed" ? "5px,4px" : "solid" },
+      marker: { color: colour, size: x.length > 200 ? 3.5 : 7 },
+      customdata: series.x, hovertemplate: timeline ? "%{y:.5~g} at %{customdata:,.2f} s" : "%{y:.5~g} at %{x:.5~g}",
+    };
+    return [...band, curve];
+  });
+}
+
+function layoutOf(figure) {
+  return {
+    xaxis: axis(figure.x_label, figure.log_x), yaxis: axis(figure.y_label, figure.log_y),
+    margin: { ...MARGIN }, showlegend: figure.series.length > 1, hovermode: "closest",
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: "#1b2430" },
+    legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top" },
   };
-  return [...band, curve];
 }
 
-function draw(figure, timeline = null, range = [0, 1]) {
-  const layout = baseLayout(axis(figure.x_label, figure.log_x), axis(figure.y_label, figure.log_y), figure.series.length > 1);
+function drawAlone(figure) {
+  const layout = layoutOf(figure);
   if (figure.equal_axes) layout.yaxis.scaleanchor = "x";
-  if (timeline) {
-    const pixels = figure.element.clientWidth - MARGIN.l - MARGIN.r;
-    layout.xaxis = { ...axis("Test time / h:min:s"), ...timeline.ticks(range, pixels), range: [...range], tickangle: 0 };
-    layout.yaxis.automargin = false;
-    layout.shapes = timeline.shading(range, pixels);
-    layout.annotations = timeline.labels(range, pixels);
-    layout.margin.t += (layout.annotations.length ? 20 : 0) + (layout.showlegend ? 22 : 0);
+  const counts = figure.series.every(({ x }) => x.every((value) => Number.isInteger(value) && Math.abs(value) < 13));
+  if (counts && !figure.log_x) layout.xaxis.dtick = 1;
+  return Plotly.react(figure.element, traces(figure), layout, CONFIG);
+}
+
+// Room for every line that reaches into `range`, so that zooming in on time also magnifies the values.
+function visibleValues(lines, [left, right]) {
+  let low = Infinity;
+  let high = -Infinity;
+  for (const { x, y } of lines.filter((line) => line.visible !== "legendonly")) {
+    y.forEach((value, row) => {
+      if (Number.isNaN(value) || (x[row + 1] ?? x[row]) < left || (x[row - 1] ?? x[row]) > right) return;
+      low = Math.min(low, value);
+      high = Math.max(high, value);
+    });
   }
+  const pad = 0.06 * (high - low);
+  return pad > 0 ? { range: [low - pad, high + pad] } : { autorange: true };
+}
+
+function drawOnTimeline(figure, timeline, range) {
+  const layout = layoutOf(figure);
+  const pixels = figure.element.clientWidth - MARGIN.l - MARGIN.r;
+  layout.xaxis = { ...axis("Test time / h:min:s"), ...timeline.ticks(range, pixels), range: [...range], tickangle: 0 };
+  Object.assign(layout.yaxis, { fixedrange: true, automargin: false }, figure.log_y ? {} : visibleValues(figure.traces, range));
+  layout.shapes = timeline.shading(range, pixels);
+  layout.annotations = timeline.labels(range, pixels);
+  layout.margin.t += (layout.annotations.length ? 20 : 0) + (layout.showlegend ? 22 : 0);
   return Plotly.react(figure.element, figure.traces, layout, CONFIG);
 }
 
-// The plots against test time share one axis, and zoom together.
+// The plots against test time share one axis, and zoom together. `zoom` is in seconds, or null for all of it.
 class LinkedFigures {
-  constructor(figures, steps) {
+  figures = [];
+  zoom = null;
+  followed = new WeakSet();
+
+  constructor() {
+    window.addEventListener("resize", () => this.draw());
+  }
+
+  async show(figures, steps, byStep) {
     this.figures = figures;
-    this.steps = steps;
-  }
-
-  async start() {
-    await this.setAxis(true);
-    for (const figure of this.figures) figure.element.on("plotly_relayout", () => this.follow(figure));
-    for (const choice of document.querySelectorAll("input[name=axis]")) {
-      choice.addEventListener("change", () => this.setAxis(choice.value === "steps"));
+    this.timeline = new Timeline(steps, byStep);
+    for (const figure of figures) figure.traces = traces(figure, this.timeline);
+    await this.draw();
+    for (const { element } of figures.filter((figure) => !this.followed.has(figure.element))) {
+      this.followed.add(element);
+      element.on("plotly_relayout", (change) => this.follow(element, change));
+      element.on("plotly_restyle", () => this.draw());
     }
   }
 
-  setAxis(byStep) {
-    this.timeline = new Timeline(this.steps, byStep);
-    document.getElementById("stretched")?.toggleAttribute("hidden", !byStep);
-    for (const figure of this.figures) {
-      figure.traces = figure.series.flatMap((series, index) => traces(series, index, this.timeline));
-    }
-    return this.show([0, 1]);
+  follow(element, change) {
+    if (!Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
+    const { range, autorange } = element.layout.xaxis;
+    this.zoom = autorange ? null : range.map((position) => this.timeline.time(position));
+    this.draw();
   }
 
-  follow(figure) {
-    const { range, autorange } = figure.element.layout.xaxis;
-    const wanted = autorange ? [0, 1] : [...range];
-    if (wanted.some((end, index) => end !== this.range[index])) this.show(wanted);
-  }
-
-  show(range) {
-    this.range = range;
-    return Promise.all(this.figures.map((figure) => draw(figure, this.timeline, range)));
+  draw() {
+    const range = this.zoom?.map((time) => this.timeline.position(time)) ?? [0, 1];
+    return Promise.all(this.figures.map((figure) => drawOnTimeline(figure, this.timeline, range)));
   }
 }
 
-async function drawPage() {
-  const figures = [...document.querySelectorAll("script.plot-data")].map(readFigure);
-  const linked = figures.filter((figure) => figure.on_timeline);
-  if (linked.length) await new LinkedFigures(linked, JSON.parse(document.getElementById("timeline").textContent)).start();
-  for (const figure of figures.filter((each) => !each.on_timeline)) {
-    figure.traces = figure.series.flatMap((series, index) => traces(series, index, null));
-    await draw(figure);
-  }
+function chosen(name) {
+  return document.querySelector(`input[name=${name}]:checked`)?.value;
 }
 
-const pageDrawn = drawPage();
+function whenChosen(name, action) {
+  for (const input of document.querySelectorAll(`input[name=${name}]`)) input.addEventListener("change", action);
+}

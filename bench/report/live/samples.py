@@ -1,0 +1,67 @@
+"""Turns lines of data.bdf.csv into curves, with the tracker's readings beside them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bench.logs import bdf
+from bench.models.device import Device
+from bench.report.live.traces import Traces
+
+ENERGY, STATE_OF_CHARGE = "Stored energy", "State of charge"
+_TEMPERATURES = (bdf.CELL_TEMPERATURE, bdf.AMBIENT_TEMPERATURE)
+
+
+class Samples:
+    """`last` has each channel's newest value, and `interval` is the time between the last two rows."""
+
+    def __init__(self, device: Device) -> None:
+        from bench.estimation.tracking import Tracker
+
+        self._tracker = Tracker(device) if device.model else None
+        self._header: list[str] = []
+        self.traces = Traces()
+        self.last: dict[str, float] = {}
+        self.time = 0.0
+        self.interval = 0.0
+        self.damaged = 0
+
+    def take(self, lines: Sequence[bytes]) -> None:
+        if lines and not self._header:
+            self._header, lines = lines[0].decode("utf-8-sig", errors="replace").split(","), lines[1:]
+        temperatures = {label: self._header.index(label) for label in _TEMPERATURES if label in self._header}
+        rows, steps, kinds = [], [], []
+        for line in filter(None, lines):
+            try:
+                numbers, step, kind = self._parse(line, list(temperatures.values()))
+            except ValueError:
+                self.damaged += 1
+                continue
+            self.time, self.interval = numbers[0], numbers[0] - self.time
+            rows.append(numbers + self._track(numbers[0], numbers[1], numbers[2], kind))
+            steps.append(step)
+            kinds.append(kind)
+        if rows:
+            names = [bdf.VOLTAGE, bdf.CURRENT, *temperatures, *((ENERGY, STATE_OF_CHARGE) if self._tracker else ())]
+            time, *columns = np.array(rows).T
+            self.traces.extend(time, dict(zip(names, columns, strict=True)), steps, kinds)
+            self.last = dict(zip(names, rows[-1][1:], strict=True))
+
+    def _parse(self, line: bytes, extra_columns: Sequence[int]) -> tuple[list[float], int, str]:
+        cells = line.split(b",")
+        time, voltage, current, _, step, _, kind, *_ = cells
+        numbers = [float(time), float(voltage), float(current)]
+        if len(cells) != len(self._header) or not math.isfinite(sum(numbers)) or numbers[0] < self.time:
+            raise ValueError(line)
+        numbers += [float(cells[column]) for column in extra_columns]
+        return numbers, int(step), kind.decode("ascii")
+
+    def _track(self, time: float, voltage: float, current: float, kind: str) -> list[float]:
+        tracker = self._tracker
+        if tracker is None:
+            return []
+        if kind == bdf.GAP:
+            tracker.gap()
+        tracker.update(time, voltage, current)
+        return [tracker.stored_energy, 100 * tracker.state_of_charge]

@@ -1,0 +1,108 @@
+"""Serves the live page on loopback."""
+
+import contextlib
+import json
+import os
+import socketserver
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from typing import Any
+
+from bench.errors import InputError
+from bench.report.live.feed import Feed
+from bench.report.live.follower import LOCK
+from bench.report.live.traces import LATEST_ROWS
+from bench.report.shell import render
+from bench.session.folder import INFO, open_session
+
+_LOOPBACK = "127.0.0.1"
+_LOCAL_NAMES = (_LOOPBACK, "localhost")
+# Long enough for an open page, which asks once a second, to ask twice.
+_LINGER = 2.5
+
+
+@contextlib.contextmanager
+def serve_live(folder: str | Path, port: int = 0) -> Iterator[str]:
+    """Gives the page's URL, and serves it until the block is left. Port 0 takes any free port."""
+    folder = Path(folder)
+    if (folder / INFO).exists() or not _is_starting(folder):
+        open_session(folder)
+    feed, stop = Feed(folder), threading.Event()
+    try:
+        server = _Server(port, feed)
+    except (OSError, OverflowError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"port {port} cannot be used ({reason}). Give another --port, or none.") from None
+    with server:
+        threading.Thread(target=feed.follow, args=(stop,), daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://{_LOOPBACK}:{server.server_address[1]}/"
+            if time.monotonic() - server.page_asked_at < _LINGER:
+                time.sleep(_LINGER)
+        finally:
+            stop.set()
+            server.shutdown()
+
+
+def _is_starting(folder: Path) -> bool:
+    return folder.is_dir() and ((folder / LOCK).exists() or not any(folder.iterdir()))
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    daemon_threads = True
+    # On Windows this option would let two servers share a port.
+    allow_reuse_address = os.name != "nt"
+
+    def __init__(self, port: int, feed: Feed) -> None:
+        super().__init__((_LOOPBACK, port), _Handler)
+        self.page_asked_at = -_LINGER
+        self.routes: dict[str, tuple[str, Callable[[], str]]] = {
+            "/": ("text/html", _page),
+            "/state.json": ("application/json", lambda: json.dumps(feed.state())),
+            "/whole.json": ("application/json", lambda: json.dumps(feed.plots(latest=False))),
+            "/latest.json": ("application/json", lambda: json.dumps(feed.plots(latest=True))),
+        }
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A browser that closes or stalls is no error."""
+        if not isinstance(sys.exception(), OSError):
+            super().handle_error(request, client_address)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 30
+
+    def do_GET(self) -> None:
+        # Another name would be a web site that has pointed its own at this computer. Any port will do, for tunnels.
+        if self.headers.get("Host", "").partition(":")[0].lower() not in _LOCAL_NAMES:
+            self.send_error(HTTPStatus.FORBIDDEN, f"Open this page as {_LOOPBACK} or localhost")
+            return
+        route = self.server.routes.get(self.path.partition("?")[0])
+        if route is None:
+            self.send_error(HTTPStatus.NOT_FOUND)
+            return
+        if "Referer" in self.headers:
+            self.server.page_asked_at = time.monotonic()
+        content_type, make = route
+        body = make().encode("utf-8", errors="replace")
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", f"{content_type}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """The terminal belongs to the run."""
+
+
+def _page() -> str:
+    return render("page.html", title="capbench", body=render("live.html", latest_rows=LATEST_ROWS), script="live.js")
