@@ -1,4 +1,4 @@
-"""Shows a run as it goes. The engine only leaves notes here; a thread prints them, so a stuck terminal stops nothing."""
+"""Shows a run as it goes. The engine only leaves notes here; a thread prints, so a stuck terminal stops nothing."""
 
 import contextlib
 import sys

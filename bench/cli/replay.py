@@ -1,3 +1,99 @@
+"""capbench replay"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
+from typer.core import TyperCommand
+
+from bench.cli.analyze.common import Report, present, session_at
+from bench.cli.logs import open_log, reads_logs
+from bench.cli.options import AsJson, quantity_option
+from bench.cli.output import print_json
+from bench.errors import InputError
+from bench.logs.options import ReadOptions
 
 app = typer.Typer()
+
+_FITTED = "fitted"
+
+
+class _OptionalDevice(TyperCommand):
+    """Lets --against stand without a device."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for index, (word, following) in enumerate(zip(args, [*args[1:], "-"], strict=False)):
+            if word == "--against" and (following.startswith("-") or Path(following, "session.json").is_file()):
+                args[index] = f"--against={_FITTED}"
+        return super().parse_args(ctx, args)
+
+
+@app.command(cls=_OptionalDevice)
+@reads_logs()
+def replay(
+    path: Annotated[Path, typer.Argument(metavar="SESSION", help="A session folder; with --against, any log.")],
+    against: Annotated[
+        str | None, typer.Option(metavar="[DEVICE]", help="Compare with a virtual cell, by default the fitted one.")
+    ] = None,
+    tolerance: Annotated[float | None, quantity_option("--tolerance", "V", "Fail above this RMS error.")] = None,
+    report: Report = None,
+    as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Run a session again from its recording, and compare."""
+    if against is not None:
+        _against(path, against, tolerance, report, as_json, reading)
+    elif tolerance is not None or report is not None or path.is_file():
+        raise InputError(
+            "only a session folder has a recording. For a log, --report or --tolerance, add --against.", path
+        )
+    else:
+        _from_recording(path, as_json)
+
+
+def _from_recording(path: Path, as_json: bool) -> None:
+    from bench.session.folder import open_session
+    from bench.verification import verify_session
+
+    session = open_session(path)
+    result = verify_session(session)
+    found = result.difference
+    if as_json:
+        counts = {"commands": result.commands, "samples": result.samples, "steps": result.steps}
+        status = {"status": "differs" if found else "agrees", "recorded_status": session.status}
+        print_json({"session": path, **status, **counts, "difference": found and vars(found)})
+    elif found:
+        place = f"{path / found.file}" + (f", line {found.line}" if found.line else "")
+        print(f"The replay differs. First difference, in a {found.what}: {place}")
+        print(f"  recorded: {found.recorded}\n  replayed: {found.replayed}")
+        if found.context:
+            print("Just before it, on the wire:", *found.context, sep="\n  ")
+    else:
+        print(f"The replay agrees: {result.commands:,} commands, {result.samples:,} samples, {result.steps:,} steps.")
+        if session.status != "completed":
+            print(
+                f"As recorded, the run did not complete: {session.info.get('reason') or 'it was killed, or still runs.'}"
+            )
+    raise typer.Exit(1 if found else 0)
+
+
+def _against(
+    path: Path, name: str, tolerance: float | None, report: Path | None, as_json: bool, reading: ReadOptions
+) -> None:
+    from dataclasses import replace
+
+    from bench.config.device import load_device
+    from bench.estimation.fitting import fit
+    from bench.results.twin import describe
+    from bench.twin import twin_of_log, twin_of_session
+
+    session = session_at(path)
+    log = open_log(path, reading)
+    device = fit([log], session.device if session else None).device if name == _FITTED else load_device(name)
+    twin = twin_of_session(session, device) if session and reading == ReadOptions() else twin_of_log(log, device)
+    passed = not twin.warnings and (tolerance is None or twin.rms_error <= tolerance)
+    finding = describe(twin)
+    finding = replace(finding, values={"status": "compared" if passed else "differs", **finding.values})
+    present(finding, as_json, report or Path(f"{path.resolve().stem}-twin.html"), [path])
+    raise typer.Exit(0 if passed else 1)

@@ -131,9 +131,9 @@ def _watched(watch: bool, session: "Session") -> Iterator[Sequence["Observer"]]:
     with contextlib.ExitStack() as stack:
         if watch:
             # A process of its own, so that no browser can slow the run.
-            command = [sys.executable, "-m", "bench", "watch", str(session.folder.resolve()), "--with-parent"]
+            command = [sys.executable, "-m", "bench", "watch", str(session.folder.resolve())]
             page = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=sys.__stderr__))
-            stack.callback(page.communicate)
+            stack.callback(page.terminate)
         yield stack.enter_context(shown(session))
 
 

@@ -131,7 +131,7 @@ def missing_protections(bench: Bench) -> list[str]:
         return [] if board.settings.temperature_sensor else ["The cell's temperature is not watched: it has no sensor."]
     floor = "the load stops at its floor" if load and load.has_floor else "the load empties the cell"
     return [
-        "This bench has no board, so it has no heartbeat, no gates, no cut-off that outlives the computer, and no watch "
-        f"on the cell's temperature. If the computer dies, the supply holds the step's voltage, or {floor}, "
+        "This bench has no board, so it has no heartbeat, no gates, no cut-off that outlives the computer, and no "
+        f"watch on the cell's temperature. If the computer dies, the supply holds the step's voltage, or {floor}, "
         "until someone turns it off."
     ]

@@ -19,7 +19,7 @@ from bench.engine.records import Observer, ResumePoint
 from bench.errors import InputError
 from bench.job import Job
 from bench.session.connection import Connection, connect, exclusive, stop_on_signals
-from bench.session.folder import DATA, EVENTS, FORMAT, WIRE, Session, open_session
+from bench.session.folder import DATA, EVENTS, FORMAT, RESULTS, WIRE, Session, open_session
 from bench.session.progress import cut_torn_line, finished_steps, resume_point
 from bench.session.recorder import Recorder
 from bench.session.writer import SessionWriter
@@ -90,6 +90,7 @@ def resume_session(
         with connect(bench, session.device, session.info["seed"] + rows, history) as connection:
             for name in (WIRE, DATA, EVENTS):
                 cut_torn_line(session.folder / name)
+            (session.folder / RESULTS / "results.json").unlink(missing_ok=True)
             session.info.update(status="running", reason="", bench_time_s=None)
             return _record(session, connection, watcher, {"rows": rows, "events": events}, point)
 
