@@ -1,0 +1,1 @@
+"""Checks a bench's wiring, and calibrates its board."""

@@ -1,0 +1,193 @@
+"""Reads wiring faults from what the instruments saw. Nothing here touches the bench."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from bench.diagnosis.probe import Observation
+from bench.diagnosis.pulses import Pulse, Pulser
+from bench.engine.guard import Guard
+from bench.engine.station import OUTPUT_ROLES
+from bench.units import format_quantity
+from drivers.roles import End, Gate
+
+Status = Literal["ok", "skipped", "warning", "fault"]
+# The name of the checks that `calibrate` puts right.
+CALIBRATION = "calibration"
+
+_CALIBRATE = "Run 'capbench calibrate'."
+_REVERSED = "The cell, or its sense leads, are reversed."
+_SENSE_LEADS = "A sense lead is loose, or is not on this cell."
+# Shares by which two instruments may disagree before it calls for calibration, and before it is a fault.
+_UNCALIBRATED, _MISWIRED = 0.015, 0.2
+_WRONG_CAPACITANCE = 3.0
+_BAD_CONTACT = 0.2
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    status: Status
+    text: str
+
+
+def shown(value: float, unit: str) -> str:
+    return format_quantity(value, unit, 3)
+
+
+def check_cell(rest: Observation, pulser: Pulser) -> Iterator[Check]:
+    guard, device, volts = Guard(pulser.setup), pulser.device, rest.voltage
+    if volts <= guard.floor:
+        yield Check("polarity", "fault", f"The cell reads {volts:.3f} V. {_REVERSED}")
+    elif rest.end is End.HIGH_VOLTAGE:
+        yield Check("voltage", "fault", f"The cell reads {volts:.3f} V, the top of the range. It needs a divider.")
+    elif volts >= guard.ceiling:
+        rated = f"the {device.rated_voltage:g} V of {device.name}"
+        yield Check("voltage", "fault", f"The cell reads {volts:.3f} V, above {rated}. Check the device and divider.")
+    else:
+        yield Check("voltage", "ok", f"The cell reads {volts:.3f} V.")
+    if (celsius := rest.samples[-1].temperature) is None:
+        return
+    if celsius < device.min_temperature:
+        remedy = "Check the sensor. If there is none, put 'temperature_sensor: false' in the bench file."
+        yield Check("temperature", "fault", f"The cell reads {celsius:.1f} °C. {remedy}")
+    elif celsius >= device.max_temperature:
+        yield Check("temperature", "fault", f"The cell reads {celsius:.1f} °C. Let it cool, or check the sensor.")
+    else:
+        yield Check("temperature", "ok", f"The cell is at {celsius:.1f} °C.")
+
+
+def check_rest(rest: Observation, pulser: Pulser) -> Iterator[Check]:
+    """With the gates open and the instruments off."""
+    if rest.current:
+        through_short = -rest.voltage / pulser.bench.short_resistance
+        if abs(rest.current - through_short) < abs(through_short) / 2:
+            text = f"{shown(-rest.current, 'A')} leaves the cell with every gate open. The short gate is stuck closed."
+            yield Check("short path", "fault", text)
+        else:
+            yield Check(CALIBRATION, "fault", f"The board reads {shown(rest.current, 'A')} at rest. {_CALIBRATE}")
+    if rest.points[0].meter is not None:
+        yield from _compare_voltages("meter", rest.meter_excess, rest.voltage, 0.0, pulser)
+
+
+def check_pulse(pulse: Pulse, pulser: Pulser) -> Iterator[Check]:
+    """Gives only what is wrong. Each test relies on those before it, so the first fault is the one to read."""
+    role, name, during = OUTPUT_ROLES[pulse.gate], f"{pulse.gate.name.lower()} path", pulse.during
+    readings = [point.output for point in during.points if point.output]
+    if pulse.leaked:
+        flowing = shown(abs(during.output_current), "A")
+        text = f"{flowing} flows with the {pulse.gate.name.lower()} gate open. It is stuck closed, or is bypassed."
+        yield Check(name, "fault", text)
+    if sum(bool(reading.alarm) or not reading.on for reading in readings) > min(len(readings) // 2, 1):
+        alarm = next((reading.alarm for reading in readings if reading.alarm), "no reason given")
+        yield Check(name, "fault", f"The {role} has turned itself off, or has an alarm ({alarm}). Check its panel.")
+    if not readings:
+        yield Check(name, "fault", _why_it_ended(pulse))
+    if not pulser.flows(pulse.gate, during, pulse.amps):
+        yield _why_nothing_flows(pulse, pulser, name)
+    yield from (check for check in check_rest(pulse.after, pulser) if check.name == "short path")
+    yield from _check_movement(pulse, pulser)
+    if pulser.probe.station.has_board:
+        yield from _compare_currents(pulse, pulser)
+    if during.end not in (End.TIME, End.HIGH_VOLTAGE, End.LOW_VOLTAGE):
+        yield Check(name, "fault", _why_it_ended(pulse))
+
+
+def check_capacitance(pulse: Pulse, pulser: Pulser) -> Iterator[Check]:
+    change, rated = pulse.sign * (pulse.after.voltage - pulse.before.voltage), pulser.device.rated_capacitance
+    if max(change, pulse.charge / rated) < 5 * pulser.voltage_step:
+        return
+    farads = pulse.charge / max(change, pulser.voltage_step)
+    text = f"The cell behaves like about {format_quantity(farads, 'F', 2)}"
+    if not pulser.named or 1 / _WRONG_CAPACITANCE < farads / rated < _WRONG_CAPACITANCE:
+        yield Check("capacitance", "ok", f"{text}.")
+    else:
+        remedy = "Check the device, and the board's divider."
+        yield Check("capacitance", "warning", f"{text}, and {pulser.device.name} has {rated:g} F. {remedy}")
+
+
+def measure_leads(strong: Pulse, weak: Pulse, pulser: Pulser) -> tuple[float, float]:
+    """The resistance up to where the instrument senses, and its uncertainty. Two currents cancel the offsets."""
+    amps, volts = strong.during.output_current, strong.during.output_excess
+    if abs(weak.during.output_current) < 0.7 * abs(amps):
+        amps, volts = amps - weak.during.output_current, volts - weak.during.output_excess
+    step = pulser.bench.instruments[OUTPUT_ROLES[strong.gate]].ratings.voltage_step
+    return max(volts / amps, 0.0), (step + pulser.voltage_step) / abs(amps)
+
+
+def check_leads(strong: Pulse, weak: Pulse, pulser: Pulser) -> Iterator[Check]:
+    role, (ohms, uncertainty) = OUTPUT_ROLES[strong.gate], measure_leads(strong, weak, pulser)
+    spec, expected = pulser.bench.instruments[role], pulser.probe.station.lead_resistance(strong.gate)
+    text = f"From the {role} to the cell: {ohms * 1e3:.1f} ± {uncertainty * 1e3:.1f} mohm."
+    if ohms > expected + _BAD_CONTACT + uncertainty:
+        yield Check("leads", "fault", f"{text} Look for a bad contact, or a gate that does not close fully.")
+    elif abs(ohms - expected) <= max(uncertainty, _MISWIRED * expected):
+        yield Check("leads", "ok", text)
+    elif spec.settings.four_wire:
+        yield Check("leads", "warning", f"{text} With 'four_wire' there should be none. Check its sense leads.")
+    else:
+        line = f"lead_resistance: {ohms * 1e3:.1f} mohm"
+        yield Check("leads", "warning", f"{text} Put '{line}' in the bench file.")
+    excess = weak.during.output_excess - ohms * weak.during.output_current
+    yield from _compare_voltages(role, excess, weak.during.voltage, spec.ratings.voltage_step, pulser)
+
+
+def _compare_voltages(other: str, excess: float, volts: float, step: float, pulser: Pulser) -> Iterator[Check]:
+    text = f"The {other} sees {volts + excess:.3f} V at the cell, and the sense leads give {volts:.3f} V."
+    slack, scale = 2 * step + 3 * pulser.voltage_step, max(abs(volts), abs(volts + excess))
+    if abs(excess) > _MISWIRED * scale + slack + 0.02 * pulser.device.rated_voltage:
+        opposed = abs(2 * volts + excess) < _MISWIRED * scale
+        cause = "One pair of leads is reversed." if opposed else "Check both pairs of leads, and the board's divider."
+        yield Check("sensing", "fault", f"{text} {cause}")
+    elif abs(excess) > _UNCALIBRATED * scale / 3 + slack and pulser.probe.station.has_board:
+        yield Check(CALIBRATION, "warning", f"{text} {_CALIBRATE}")
+
+
+def _compare_currents(pulse: Pulse, pulser: Pulser) -> Iterator[Check]:
+    role, bench = OUTPUT_ROLES[pulse.gate], pulser.bench
+    board, output = pulse.during.current - pulse.before.current, pulse.during.output_current
+    text = f"The {role} reads {shown(output, 'A')}, and the board {shown(board, 'A')}."
+    error, slack = abs(board - output), 3 * (bench.instruments[role].ratings.resolution + bench.current_resolution)
+    # At rest the board hides an offset of up to two coarse counts.
+    if error <= _MISWIRED * abs(output) + slack + 64 * bench.current_resolution:
+        if error > _UNCALIBRATED * abs(output) + slack:
+            yield Check(CALIBRATION, "warning", f"{text} {_CALIBRATE}")
+    elif board / output < -_MISWIRED:
+        yield Check("current sensing", "fault", f"{text} The shunt's sense leads are swapped.")
+    else:
+        yield Check("current sensing", "fault", f"{text} Check the shunt, its sense leads and 'current_range'.")
+
+
+def _check_movement(pulse: Pulse, pulser: Pulser) -> Iterator[Check]:
+    seen = [point.output.voltage for point in pulse.during.points if point.output]
+    # Thirds, and their nearest ends, so that one damaged reading cannot look like movement.
+    third = len(seen) // 3 + 1
+    by_output = min(pulse.sign * v for v in seen[-third:]) - max(pulse.sign * v for v in seen[:third])
+    expected = max(pulse.charge / pulser.device.rated_capacitance, by_output)
+    noise = pulser.voltage_step
+    if pulse.movement < -3 * noise:
+        text = f"The voltage moved {shown(-pulse.movement, 'V')} against the current. {_REVERSED}"
+        yield Check("polarity", "fault", text)
+    elif expected > 5 * noise and pulse.movement < min(2 * noise, expected / _WRONG_CAPACITANCE):
+        text = f"Current flows, but the voltage stays at {pulse.during.voltage:.3f} V. {_SENSE_LEADS}"
+        yield Check("sensing", "fault", text)
+
+
+def _why_nothing_flows(pulse: Pulse, pulser: Pulser, name: str) -> Check:
+    role, volts = OUTPUT_ROLES[pulse.gate], pulse.during.voltage
+    seen, slack = volts + pulse.during.output_excess, 0.02 * pulser.device.rated_voltage
+    if (seen > pulse.limit + slack) if pulse.gate is Gate.CHARGE else (slack < seen < volts - slack):
+        return Check("sensing", "fault", f"The {role} sees {seen:.3f} V, the sense leads {volts:.3f} V. {_SENSE_LEADS}")
+    gate = f", and that the {pulse.gate.name.lower()} gate closes" if pulser.probe.station.has_board else ""
+    text = f"The {role} passes {shown(abs(pulse.during.output_current), 'A')} of {shown(pulse.amps, 'A')}."
+    return Check(name, "fault", f"{text} The path is open: check the fuse and the {role}'s leads{gate}.")
+
+
+def _why_it_ended(pulse: Pulse) -> str:
+    end = pulse.during.end
+    if end not in (End.HIGH_VOLTAGE, End.LOW_VOLTAGE):
+        return f"The pulse was cut short ({end.name.lower().replace('_', ' ')}). Check the board, its shunt and cable."
+    jump = f"The voltage jumped from {pulse.before.voltage:.3f} V to {pulse.during.voltage:.3f} V."
+    if (end is End.HIGH_VOLTAGE) != (pulse.gate is Gate.CHARGE):
+        return f"{jump} A sense lead is loose, or the {OUTPUT_ROLES[pulse.gate]}'s leads are reversed."
+    return f"{jump} The cell is missing, has a bad contact, or is far smaller than the device."

@@ -1,0 +1,187 @@
+"""Checks a bench from its ports to its current paths, and stops at the first fault in the wiring."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from bench.config.bench import Bench
+from bench.diagnosis import checks
+from bench.diagnosis.checks import CALIBRATION, Check, shown
+from bench.diagnosis.probe import probing, safe_state_text
+from bench.diagnosis.pulses import Pulse, Pulser
+from bench.engine.levels import short_voltages
+from bench.engine.station import OUTPUT_ROLES, missing_protections
+from bench.models.device import Device
+from drivers.errors import DriverError
+from drivers.roles import End, Gate
+
+_LARGEST_PULSE, _FIRST_GUESS, _GROWTH, _WEAK_PULSE = 10.0, 0.1, 3.0, 0.25
+# Shares of the rated voltage.
+_MOVEMENT, _CLEAR_MOVEMENT, _NEARLY_FULL, _LEAST_HEADROOM = 0.06, 0.025, 0.8, 0.02
+_SMALLEST_STEPS = 40
+_SHORT_SECONDS, _HEARTBEAT_PATIENCE = 0.5, 2.0
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """`lead_resistance` is from the source, or else the load, to the cell. It is None if it was not measured."""
+
+    checks: tuple[Check, ...]
+    lead_resistance: float | None
+
+    @property
+    def faults(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "fault"]
+
+
+def diagnose(bench: Bench, device: Device | None = None, seed: int = 0) -> Diagnosis:
+    """Without a `device`, the cell is never charged above 2 V, or above the voltage that it came with."""
+    with probing(bench, device, seed) as probe:
+        examination = Examination(Pulser(probe, device))
+        found = examination.run()
+    found.append(Check("safe state", "fault" if probe.unconfirmed else "ok", safe_state_text(probe)))
+    return Diagnosis(tuple(found), examination.lead_resistance)
+
+
+class Examination:
+    """`strongest` is the largest current that the cell has been seen to bear."""
+
+    def __init__(self, pulser: Pulser) -> None:
+        self._pulser = pulser
+        self._probe = pulser.probe
+        self._bench = pulser.bench
+        self._station = pulser.probe.station
+        self.lead_resistance: float | None = None
+        self.strongest = 0.0
+
+    def run(self) -> list[Check]:
+        found = list(self._identities())
+        try:
+            for check in () if any(check.status == "fault" for check in found) else self._wiring():
+                if check.name != CALIBRATION or all(earlier.name != CALIBRATION for earlier in found):
+                    found.append(check)
+                if check.status == "fault" and check.name != CALIBRATION:
+                    break
+            else:
+                found += self._retries()
+        except DriverError as error:
+            found.append(_unanswered(error))
+        return found
+
+    def _identities(self) -> Iterator[Check]:
+        station, failed = self._station, {}
+        try:
+            station.connect()
+        except DriverError as error:
+            failed[error.role] = error
+        for role, spec in self._bench.instruments.items():
+            self._probe.check_stop()
+            if role == spec.owner and role not in failed and role not in station.identities:
+                try:
+                    station.identities[role] = getattr(station, role).connect()
+                except DriverError as error:
+                    failed[role] = error
+            if role == spec.owner:
+                yield _unanswered(failed[role]) if role in failed else Check(role, "ok", station.identities[role])
+
+    def _wiring(self) -> Iterator[Check]:
+        pulser, station = self._pulser, self._station
+        for role, problem in station.make_safe().items():
+            raise DriverError(problem, role)
+        yield from (Check("protection", "warning", text) for text in missing_protections(self._bench))
+        if "chamber" in self._bench.instruments:
+            yield Check("chamber", "ok", f"Its air is at {station.chamber.measure_temperature():.1f} °C.")
+        rest = pulser.prepare()
+        yield from checks.check_cell(rest, pulser)
+        yield from checks.check_rest(rest, pulser)
+        gates = [gate for gate, role in OUTPUT_ROLES.items() if role in self._bench.instruments]
+        for gate in reversed(gates) if rest.voltage > _NEARLY_FULL * pulser.top else gates:
+            yield from self._path(gate, measures_leads=gate is gates[0])
+        if station.has_board:
+            yield self._short_path()
+            yield self._heartbeat(gates[0])
+
+    def _path(self, gate: Gate, measures_leads: bool) -> Iterator[Check]:
+        pulser, name, role = self._pulser, f"{gate.name.lower()} path", OUTPUT_ROLES[gate]
+        volts = pulser.rest().voltage
+        most = min(pulser.bearable_current(gate, _MOVEMENT), _LARGEST_PULSE)
+        if gate is Gate.DISCHARGE:
+            most = min(most, pulser.drawable_current(volts))
+        elif volts > pulser.top - _LEAST_HEADROOM * pulser.device.rated_voltage:
+            advice = "Discharge it a little" if pulser.named else "Name it with --device"
+            yield Check(name, "skipped", f"The cell may be too full for a pulse. {advice}.")
+            return
+        if most < _SMALLEST_STEPS * self._bench.instruments[role].ratings.current_step:
+            yield Check(
+                name, "skipped", f"The {role} cannot give a pulse as small as {shown(most, 'A')}. Charge the cell."
+            )
+            return
+        for amps in self._currents(gate, most):
+            pulse = pulser.pulse(gate, amps)
+            yield from checks.check_pulse(pulse, pulser)
+            if pulse.movement > _CLEAR_MOVEMENT * pulser.device.rated_voltage:
+                break
+        self.strongest = max(self.strongest, pulse.amps)
+        moved = f"{shown(abs(pulse.during.output_current), 'A')} moved the cell by {shown(pulse.movement, 'V')}."
+        yield Check(name, "ok", moved)
+        if measures_leads:
+            yield from self._leads(pulse)
+            yield from checks.check_capacitance(pulse, pulser)
+
+    def _currents(self, gate: Gate, most: float) -> Iterable[float]:
+        """An unnamed cell gets a small pulse first."""
+        step = self._bench.instruments[OUTPUT_ROLES[gate]].ratings.current_step
+        amps = most if self._pulser.named else max(_FIRST_GUESS, _SMALLEST_STEPS * step)
+        while amps < most:
+            yield amps
+            amps *= _GROWTH
+        yield most
+
+    def _leads(self, strong: Pulse) -> Iterator[Check]:
+        pulser = self._pulser
+        if not self._probe.has_witness(strong.gate):
+            yield Check("leads", "skipped", "No second instrument sees the cell's voltage.")
+            return
+        weak = pulser.pulse(strong.gate, _WEAK_PULSE * abs(strong.during.output_current))
+        if weak.during.points[0].output is None:
+            yield Check("leads", "skipped", "The second pulse was cut short.")
+            return
+        self.lead_resistance = checks.measure_leads(strong, weak, pulser)[0]
+        yield from checks.check_leads(strong, weak, pulser)
+
+    def _short_path(self) -> Check:
+        pulser, name, ohms = self._pulser, "short path", self._bench.short_resistance
+        rest, (allowed, highest) = pulser.rest(), short_voltages(pulser.setup)
+        # The current must stand clear of the offset that the board hides at rest.
+        least = max(128 * self._bench.current_resolution * ohms, 10 * pulser.voltage_step)
+        if not least < rest.voltage < allowed:
+            return Check(
+                name, "skipped", f"It is tested on a cell between {shown(least, 'V')} and {shown(allowed, 'V')}."
+            )
+        during = self._probe.observe(pulser.limited(Gate.SHORT, _SHORT_SECONDS, highest / ohms, -highest, highest))
+        amps = rest.current - during.current
+        if amps < during.voltage / ohms / 4:
+            return Check(name, "fault", "The short passes little or no current. Check its gate and its resistor.")
+        text = f"The short has {shown(during.voltage / amps, 'ohm')}."
+        if during.voltage / amps < ohms / 2:
+            return Check(name, "warning", f"{text} Check it, and 'short_resistance' in the bench file.")
+        return Check(name, "ok", text)
+
+    def _heartbeat(self, gate: Gate) -> Check:
+        """The instruments are off, so nothing flows."""
+        phase = replace(self._pulser.unlimited(gate, _HEARTBEAT_PATIENCE), max_period=0.1)
+        first, *_, last = self._probe.stream(phase, heartbeat=False)
+        if last.end is End.HEARTBEAT:
+            return Check("heartbeat", "ok", f"Without it, the board opened the gate in {last.time - first.time:.1f} s.")
+        return Check("heartbeat", "fault", "Without it, the board did not open the gate. Flash the shipped firmware.")
+
+    def _retries(self) -> Iterator[Check]:
+        for role in dict.fromkeys(role for role, _ in self._probe.retries):
+            problems = [problem for each, problem in self._probe.retries if each == role]
+            if role in self._station.identities:
+                yield Check(role, "warning", f"Retries: {len(problems)}, first for: {problems[0]}. Check its cable.")
+
+
+def _unanswered(error: DriverError) -> Check:
+    named_remedy = ". " in error.problem
+    remedy = "" if named_remedy else " Check its power, its cable, and its port and address in the bench file."
+    return Check(error.role or "bench", "fault", f"{error.problem[0].upper()}{error.problem[1:]}.{remedy}")
