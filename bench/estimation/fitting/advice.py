@@ -49,6 +49,14 @@ def _slow_remedy(data: Prepared, branch: int, tau: float) -> str:
     return "The rests are long enough: charge faster before them, or fit a model with fewer branches."
 
 
+def rough_events(parameters: Mapping[str, Parameter]) -> Iterator[str]:
+    if names := [name for name, p in parameters.items() if not p.identified and name not in ("r_leak", "c_quad")]:
+        yield (
+            f"The event method does not determine {', '.join(names)} for this cell: it takes one branch at a time to "
+            "draw charge, with time constants near 100 s and 1000 s. The method 'refined' needs no such assumption."
+        )
+
+
 def mismatch(rms_error: float, noise: float, top: float) -> Iterator[str]:
     if rms_error > 2 * noise + 3e-4 * top:
         yield (

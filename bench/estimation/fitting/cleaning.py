@@ -82,5 +82,6 @@ def despiked(voltage: Array, current: Array, resistance: float, noise: float, to
         suspect[0] &= abs(inner[0] - np.median(inner[1:4])) > 0.25 * np.ptp(inner[1:])
     if not suspect.any():
         return current, suspect
-    glitch = suspect & spikes(current, tolerance) & ~spikes(voltage, limit)
-    return np.where(glitch, running_median(current), current), suspect
+    ignored = np.abs(np.diff(voltage)) + limit < 0.25 * resistance * np.abs(np.diff(current))
+    glitch = suspect & np.append(ignored, False) & np.insert(ignored, 0, False)
+    return np.where(glitch, running_median(current, 1), current), suspect

@@ -8,6 +8,7 @@ import numpy as np
 
 from bench.errors import InputError, suggest
 from bench.estimation.fitting import advice, intervals, lmse, zubieta
+from bench.estimation.fitting.cleaning import noise_level
 from bench.estimation.fitting.preparation import Prepared, prepare
 from bench.estimation.fitting.response import output_error
 from bench.estimation.fitting.result import Fit
@@ -52,22 +53,22 @@ def fit(
     record = data.record
     errors = output_error(unknowns.circuits(found.theta), record)[0]
     rms_error = record.rms(errors)
-    warnings = (
-        *data.warnings,
-        *advice.undetermined(data, unknowns, model, parameters),
-        *advice.mismatch(rms_error, data.noise, top),
-    )
+    noise = noise_level(errors[record.rows > 0])
+    if method == "zubieta":
+        doubts = advice.rough_events(parameters)
+    else:
+        doubts = advice.undetermined(data, unknowns, model, parameters)
     return Fit(
         method=method,
         model=model,
         device=replace(device, model=model) if device else _inferred_device(logs, data, model, peak),
         parameters=parameters,
         rms_error_v=rms_error,
-        noise_v=data.noise,
+        noise_v=noise,
         simple_capacitance_f=data.capacitance,
         simple_rms_error_v=record.rms(record.centred(record.charge / data.capacitance - record.voltage)),
         voltages=_by_log(logs, data, np.where(record.rows > 0, record.voltage + errors, np.nan)),
-        warnings=warnings,
+        warnings=(*data.warnings, *doubts, *advice.mismatch(rms_error, noise, top)),
     )
 
 
@@ -93,7 +94,8 @@ def _from_events(data: Prepared, unknowns: Unknowns, name: str) -> Estimate:
     problem = Problem(unknowns, data, output_error)
     if not unknowns.looks_rested.all():
         theta = problem.solve(theta, unknowns.lags(~unknowns.looks_rested)).theta
-    uncertain = ~unknowns.mask(BOW, *RIPPLES) & ~unknowns.lags(unknowns.looks_rested)
+    uncertain = unknowns.present & ~unknowns.mask(BOW, *RIPPLES) & ~unknowns.lags(unknowns.looks_rested)
+    uncertain[R_LEAK] = not unknowns.known_leak
     return Estimate(theta, problem.covariance(problem.assess(theta), uncertain), unknowns.mask(R_LEAK))
 
 

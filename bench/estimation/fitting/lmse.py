@@ -8,29 +8,38 @@ import math
 from itertools import combinations
 
 import numpy as np
+from numpy.polynomial.polynomial import polyint, polyval
 
 from bench.compiled import compiled
 from bench.estimation.fitting.record import Indices, Record
 from bench.estimation.fitting.response import Circuits
-from bench.estimation.fitting.unknowns import R1, R_LEAK, SLOW, Unknowns
+from bench.estimation.fitting.unknowns import LEVEL, R1, R_LEAK, SLOW, Unknowns
 from bench.models.network import Array
 
 _TIME_CONSTANTS = np.geomspace(0.5, 20_000, 18)
+# Below this share of the whole, the regression has mistaken the first branch for a slow one.
+_SMALLEST_FIRST_SHARE = 0.25
 
 
 def equation_error(circuits: Circuits, record: Record) -> Array:
-    """The charge that the branches do not account for, as volts on the first, with a row for each circuit."""
+    """The charge that the branches do not account for, with a row for each circuit.
+
+    It is divided by its own gain for voltage noise, or the fit would favour circuits that merely pass less noise.
+    """
     k = circuits
     errors = np.empty((len(k.r1), len(record)))
-    leaked = _integral(record)
+    leaked, widths = _integral(record), record.changes(record.time)
     for n, first in enumerate(k.first.T):
         start = k.start[:, record.stretch, n]
-        slow = _lagging(record, k.r1[n], k.r[:, n] * k.c[:, n], k.start[1:, :, n])
+        taus = k.r[:, n] * k.c[:, n]
+        slow = _lagging(record, k.r1[n], taus, k.start[1:, :, n])
         diverted = (1 / k.r[:, n]) @ (record.voltage - slow) + k.leak[n] * record.voltage
         v1 = record.voltage - k.r1[n] * (record.current + k.lead[n] * record.drift - diverted)
-        held = np.polynomial.Polynomial(first).integ()
-        stored = held(v1 - k.centre) - held(start[0] - k.centre) + k.c[:, n] @ (slow - start[1:])
-        errors[n] = (record.charge - k.offset[n] * record.metered - k.leak[n] * leaked - stored) / first[0]
+        held, held_at_start = polyval(np.array([v1, start[0]]) - k.centre, polyint(first))
+        stored = held - held_at_start + k.c[:, n] @ (slow - start[1:])
+        passed = widths / (2 * taus[:, None] + widths)
+        gain = polyval(v1 - k.centre, first) * (1 + k.r1[n] / k.r[:, n] @ (1 - passed)) + k.c[:, n] @ passed
+        errors[n] = (record.charge - k.offset[n] * record.metered - k.leak[n] * leaked - stored) / gain
     return errors
 
 
@@ -49,9 +58,10 @@ def search(unknowns: Unknowns, record: Record) -> Array:
     normal, moments = products[used[:, :, None], used[:, None, :]], products[0, used]
     ridge = np.eye(used.shape[1]) * (1e-12 * normal + 1e-20)
     solved = np.linalg.solve(normal + ridge, moments[..., None])[..., 0]
+    smallest = _SMALLEST_FIRST_SHARE * math.exp(theta[LEVEL])
     for best in np.argsort(-np.sum(solved * moments, axis=1)):
         c1, c_var, _, *capacitances = solved[best]
-        if min(c1 + c_var * unknowns.centre, *capacitances, 1.0) <= 0:
+        if c1 + c_var * unknowns.centre < smallest or min(capacitances, default=1.0) <= 0:
             continue
         found = unknowns.with_first_branch(theta, c1, c_var)
         for (c, r), capacitance, tau in zip(SLOW, capacitances, _TIME_CONSTANTS[choices[best]], strict=False):

@@ -48,6 +48,11 @@ class Record:
             np.max(np.maximum.reduceat(self.charge, self.firsts) - np.minimum.reduceat(self.charge, self.firsts))
         )
 
+    @cached_property
+    def steps(self) -> int:
+        """How many spells of one current there are."""
+        return int(np.sum(np.diff(self.age) < 0)) + 1
+
     def changes(self, values: Array) -> Array:
         """The change up to each point, which is zero where a stretch starts."""
         change = np.diff(values, prepend=values[0])

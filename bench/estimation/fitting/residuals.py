@@ -10,7 +10,8 @@ from bench.models.network import Array
 
 _OUTLIER_SIGMAS = 6.0
 _USUAL_UNKNOWNS = 12
-_FEWEST_INDEPENDENT = 5
+# However smooth the misfit, each step of current shows its own jump, slope and bends.
+_INDEPENDENT_PER_STEP = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ def error_model(errors: Array, points: Record, noise: float, walk: Array, wary: 
     correlation = _correlation_length(white) if wary else 1.0
     # The fit itself has removed the slowest part of the error, from both its variance and its correlation.
     absorbed = (1 + _USUAL_UNKNOWNS * correlation / len(errors)) ** 2
-    inflation = min(correlation * absorbed, len(errors) / _FEWEST_INDEPENDENT) * float(np.mean(white**2))
+    independent = max(len(errors) / (correlation * absorbed), min(_INDEPENDENT_PER_STEP * points.steps, len(errors)))
+    inflation = len(errors) / independent * float(np.mean(white**2))
     return ErrorModel(variance, walk, points.stretch, correlation, max(inflation, 1e-3))
 
 

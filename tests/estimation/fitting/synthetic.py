@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from bench.logs.log import Log
 from bench.models.circuits import ThreeBranch
@@ -49,6 +50,12 @@ def operating(model, rng, peak, duration=7200, start=1.5):
 def noisy(log, rng, noise=1e-3):
     """Gaussian noise, then steps of 1 mV."""
     return replace(log, voltage=np.round(log.voltage + rng.normal(0, noise, len(log)), 3))
+
+
+def coloured(log, rng, noise=1e-3, memory=0.9):
+    """First-order autoregressive noise, then steps of 1 mV."""
+    wander = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(0, noise, len(log) + 500))[500:]
+    return replace(log, voltage=np.round(log.voltage + wander, 3))
 
 
 def rows_of(log, rows):
