@@ -1,3 +1,161 @@
+"""capbench track and capbench predict"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from bench.cli.analyze.common import LogPath, Report, device_for, present
+from bench.cli.logs import open_log, reads_logs
+from bench.cli.options import AsJson, DeviceName, quantity_option
+from bench.cli.output import note, print_finding
+from bench.errors import InputError
+from bench.logs.options import ReadOptions
+
+if TYPE_CHECKING:
+    from bench.models.device import Device
+    from bench.results.finding import Finding
+
 app = typer.Typer()
+
+Rested = Annotated[bool, typer.Option("--rested", help="The cell had settled when the log began.")]
+Identify = Annotated[bool, typer.Option("--identify", help="Let the parameters follow a cell that ages.")]
+Alpha = Annotated[float, typer.Option(metavar="X", help="The gain of the filter's Q and R.")]
+Epsilon = Annotated[float, quantity_option("--epsilon", "A", "Added to the current in Q and R.")]
+VoltageNoise = Annotated[float, quantity_option("--voltage-noise", "V", "The voltmeter's RMS noise, added to R.")]
+
+_OWN_HEADERS = (b"Test Time / s,Stored Energy / J,", b"Test Time / s,Network Charge / C,")
+
+
+@app.command()
+@reads_logs()
+def track(
+    path: LogPath,
+    device: DeviceName = None,
+    out: Annotated[Path | None, typer.Option(metavar="X.csv", help="Write the state at every row.")] = None,
+    rested: Rested = False,
+    identify: Identify = False,
+    compare: Annotated[bool, typer.Option("--compare", help="Set simpler estimators beside the filter.")] = False,
+    network: Annotated[
+        Path | None, typer.Option(metavar="N.json", help="Also estimate the charge with a network from 'train'.")
+    ] = None,
+    temperature: Annotated[float | None, quantity_option("--temperature", "degC", "For the network.")] = None,
+    alpha: Alpha = 0.01,
+    epsilon: Epsilon = 0.01,
+    voltage_noise: VoltageNoise = 0.0,
+    report: Report = None,
+    as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Track the stored energy through a log, with a Kalman filter."""
+    from bench.estimation import tracking
+    from bench.estimation.network import estimate_charge, load_network
+    from bench.logs.writer import write_columns
+    from bench.results import estimators, identification, residual_charge
+    from bench.results import track as state
+    from bench.results.finding import Evidence
+
+    if out:
+        _check_replaceable(out)
+    noise = tracking.Noise(alpha, epsilon, voltage_noise)
+    trained = load_network(network) if network else None
+    cell = device_for(device, path)
+    network_alone = trained and not (compare or identify or (cell and cell.model))
+    cell = None if network_alone else _modelled(cell)
+    log = open_log(path, reading)
+
+    findings, columns, tracked = [], {"Test Time / s": log.time}, None
+    if cell:
+        evidence = Evidence(log, cell)
+        tracked = tracking.track(log, cell, rested=rested, identify=identify, noise=noise)
+        findings.append(state.describe(evidence, tracked))
+        columns |= state.columns(tracked)
+        if identify:
+            findings.append(identification.describe(evidence, tracked))
+        if compare:
+            finding, added = estimators.compare(evidence, tracked)
+            findings.append(finding)
+            columns |= added
+    if trained:
+        finding, added = residual_charge.describe(log.time, estimate_charge(trained, log, temperature), tracked)
+        findings.append(finding)
+        columns |= added
+    if out:
+        write_columns(out, columns)
+        note(f"Wrote {out}.")
+    present(_joined(findings), as_json, report, [path])
+
+
+@app.command()
+@reads_logs("--log-current")
+def predict(
+    until: Annotated[float, quantity_option("--until", "V", "The cut-off, at the terminals.")],
+    device: DeviceName = None,
+    start: Annotated[float | None, quantity_option("--from", "V", "Start from a cell rested at this voltage.")] = None,
+    after: Annotated[Path | None, typer.Option(metavar="LOG", help="Start from the state at this log's end.")] = None,
+    current: Annotated[float | None, quantity_option("--current", "A", "Constant; negative discharges.")] = None,
+    power: Annotated[float | None, quantity_option("--power", "W", "Constant; negative discharges.")] = None,
+    rested: Rested = False,
+    identify: Identify = False,
+    as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Predict the energy and the time to a cut-off voltage."""
+    from bench.config.device import load_device
+    from bench.estimation import tracking
+    from bench.estimation.tracking.misfit import find_misfit
+    from bench.results.finding import Evidence
+    from bench.results.prediction import describe
+    from bench.results.track import warnings_about
+
+    cell = _modelled(device_for(device, after) if after else load_device(device) if device else None)
+    if start is not None and after is None:
+        print_finding(describe(tracking.predict(cell, start, until=until, current=current, power=power)), as_json)
+    elif start is None and after is not None:
+        log = open_log(after, reading)
+        tracked = tracking.track(log, cell, rested=rested, identify=identify)
+        aged = replace(cell, model=tracked.model)
+        prediction = tracking.predict(aged, tracked.states[-1], until=until, current=current, power=power)
+        print_finding(
+            describe(prediction, warnings_about(Evidence(log, cell), find_misfit(log, cell, tracked))), as_json
+        )
+    else:
+        raise InputError("give one start: either --from 2.7V for a rested cell, or --after LOG for a tracked one.")
+
+
+def _modelled(device: "Device | None") -> "Device":
+    from bench.estimation.tracking.tracker import model_of
+
+    if device is None:
+        raise InputError("a device with a model is needed. Add --device; 'capbench fit LOG --out cell.yaml' makes one.")
+    model_of(device)
+    return device
+
+
+def _check_replaceable(out: Path) -> None:
+    """Only an earlier result of this command is replaced, so never a log."""
+    if out.is_dir():
+        raise InputError("this is a folder. Give --out a file name, like track.csv.", out)
+    if out.is_file():
+        with out.open("rb") as file:
+            header = file.read(max(map(len, _OWN_HEADERS)))
+        if header and not header.startswith(_OWN_HEADERS):
+            raise InputError("exists and is no tracked state. Give --out another name.", out)
+
+
+def _joined(findings: "list[Finding]") -> "Finding":
+    """The tracker's figures stand at the top of the JSON, and each other method's under its name."""
+    values: dict[str, Any] = {}
+    for finding in findings:
+        values |= finding.values if finding.name == "track" else {finding.name: finding.values}
+    return replace(
+        findings[0],
+        values=values,
+        method=" ".join(finding.method for finding in findings),
+        tables=[table for finding in findings for table in finding.tables],
+        plots=[plot for finding in findings for plot in finding.plots],
+        warnings=[warning for finding in findings for warning in finding.warnings],
+    )

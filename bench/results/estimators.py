@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bench.config.fields import Section
 from bench.estimation.tracking import Track, track
 from bench.estimation.tracking.comparison import StepEnergies, compare_estimators, compare_steps
 from bench.logs.writer import write_columns
 from bench.models.network import Array
 from bench.results.finding import Evidence, Finding, Plot, Series, Table
+from bench.results.track import Options
 
 _LABELS = {
     "ideal_capacitor": "Ideal Capacitor",
@@ -20,12 +20,8 @@ _LABELS = {
 _LISTED_STEPS = 60
 
 
-class Options(Section):
-    rested: bool = False
-
-
 def evaluate(evidence: Evidence, options: Options) -> Finding:
-    return compare(evidence, track(evidence.log, evidence.device, rested=options.rested))[0]
+    return compare(evidence, track(evidence.log, evidence.device, rested=options.rested, noise=options.noise))[0]
 
 
 def compare(evidence: Evidence, tracked: Track) -> tuple[Finding, dict[str, Array]]:

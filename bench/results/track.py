@@ -11,6 +11,7 @@ from bench.estimation.tracking.misfit import Misfit, find_misfit
 from bench.logs.writer import write_columns
 from bench.models.circuits import Ladder, ThreeBranch
 from bench.models.network import Array
+from bench.results.display import summary
 from bench.results.finding import Evidence, Finding, Plot, Series, Table
 from bench.units import format_quantity
 
@@ -20,16 +21,17 @@ _BEYOND_RATING = 1.1
 
 class Options(Section):
     rested: bool = False
-    identify: bool = False
     alpha: float = Field(Noise.alpha, gt=0)
     epsilon: Amperes = Noise.epsilon
     voltage_noise: Annotated[float, Quantity("V", "not negative")] = Noise.voltage
 
+    @property
+    def noise(self) -> Noise:
+        return Noise(self.alpha, self.epsilon, self.voltage_noise)
+
 
 def evaluate(evidence: Evidence, options: Options) -> Finding:
-    noise = Noise(options.alpha, options.epsilon, options.voltage_noise)
-    tracked = track(evidence.log, evidence.device, rested=options.rested, identify=options.identify, noise=noise)
-    return describe(evidence, tracked)
+    return describe(evidence, track(evidence.log, evidence.device, rested=options.rested, noise=options.noise))
 
 
 def describe(evidence: Evidence, tracked: Track) -> Finding:
@@ -45,7 +47,7 @@ def describe(evidence: Evidence, tracked: Track) -> Finding:
         "innovation_mean_v": float(tracked.innovation.mean()),
         "innovation_rms_v": _rms(tracked.innovation),
         "drift_rms_v": _rms(misfit.drift),
-        "model_fits": misfit.since is None,
+        "model_fits": not misfit.found,
     }
     return Finding(
         name="track",
@@ -57,7 +59,7 @@ def describe(evidence: Evidence, tracked: Track) -> Finding:
         ),
         tables=[_table(values)],
         plots=_plots(tracked, misfit),
-        warnings=_warnings(evidence, misfit),
+        warnings=warnings_about(evidence, misfit),
         files={"track.csv": lambda path: write_columns(path, columns(tracked))},
     )
 
@@ -84,15 +86,15 @@ def _rms(values: Array) -> float:
 
 def _table(values: dict[str, Any]) -> Table:
     doubt = _STANDARD_DEVIATIONS * values["stored_energy_std_j"]
-    rows = [
-        ("Stored energy at the end", f"{values['stored_energy_j']:.5g} J ± {doubt:.2g} J"),
-        ("State of charge at the end", f"{values['state_of_charge'] * 100:.1f} %"),
-        ("Peak stored energy", f"{values['peak_stored_energy_j']:.5g} J"),
-        ("Lost as heat", f"{values['loss_j']:.5g} J"),
-        ("Innovations, RMS", format_quantity(values["innovation_rms_v"], "V", 3)),
-        ("Drift from the model, RMS", format_quantity(values["drift_rms_v"], "V", 3)),
-    ]
-    return Table("Tracked state", ("Quantity", "Value"), rows)
+    figures = {
+        "Stored energy at the end": f"{values['stored_energy_j']:.5g} J ± {doubt:.2g} J",
+        "State of charge at the end": f"{values['state_of_charge'] * 100:.1f} %",
+        "Peak stored energy": f"{values['peak_stored_energy_j']:.5g} J",
+        "Lost as heat": f"{values['loss_j']:.5g} J",
+        "Innovations, RMS": format_quantity(values["innovation_rms_v"], "V", 3),
+        "Drift from the model, RMS": format_quantity(values["drift_rms_v"], "V", 3),
+    }
+    return summary("Tracked state", figures)
 
 
 def _plots(tracked: Track, misfit: Misfit) -> list[Plot]:
@@ -110,7 +112,7 @@ def _plots(tracked: Track, misfit: Misfit) -> list[Plot]:
     return [Plot(title, "Time / s", label, series, against_test_time=True) for (title, label), series in plots.items()]
 
 
-def _warnings(evidence: Evidence, misfit: Misfit) -> list[str]:
+def warnings_about(evidence: Evidence, misfit: Misfit) -> list[str]:
     log, device, warnings = evidence.log, evidence.device, []
     if misfit.since is not None:
         warnings.append(
@@ -118,6 +120,13 @@ def _warnings(evidence: Evidence, misfit: Misfit) -> list[str]:
             f"{format_quantity(np.abs(misfit.drift).max(), 'V', 2)} in a stretch, where "
             f"{format_quantity(misfit.limit, 'V', 2)} is allowed. Check the device and the current's sign and unit, "
             "then fit again or track with --identify."
+        )
+    if misfit.extra_resistance is not None:
+        ohms = format_quantity(abs(misfit.extra_resistance), "ohm", 2)
+        warnings.append(
+            f"The model does not fit the cell: the last switches show {ohms} "
+            f"{'more' if misfit.extra_resistance > 0 else 'less'} series resistance. "
+            "Check the contacts and the sense leads, then fit again or track with --identify."
         )
     if (peak := np.abs(log.voltage).max()) > _BEYOND_RATING * device.rated_voltage:
         warnings.append(

@@ -19,29 +19,20 @@ SCALARS = np.dtype([(name, float) for name in _CELL + _SETTINGS + _MEMORY])
 # The columns of a result row. The capacitors' voltages follow.
 ENERGY, ENERGY_STD, STATE_OF_CHARGE, LOSS, INNOVATION, CORRECTION, STATE = range(7)
 
-# Seconds since the filter joined the cell.
+# Seconds after joining a cell in an unknown state; see _noise.
 FADE_TIME, SETTLING_TIME = 30.0, 600.0
 # Shares of the rated voltage: the longest move with the capacitances frozen, the slack around the possible
 # states, and the noise assumed while settling.
 STRIDE, MARGIN, VOLTMETER_NOISE = 0.02, 0.02, 4e-4
-SERIES_REACH, SERIES_TOLERANCE = 0.25, 1e-4
+_SERIES_REACH, _SERIES_TOLERANCE = 0.25, 1e-4
+_INVERSE_FACTORIAL = 1 / np.cumprod([1.0, *range(1, 8)])
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _inlined(function: F) -> F:
     """Only inside the loop can the compiler see the matrices' size, unroll them and fuse their arithmetic."""
-    return cast(F, numba.njit(forceinline=True, fastmath={"contract"}, error_model="numpy", _nrt=False)(function))
-
-
-@numba.extending.intrinsic
-def _on_stack(typing_context: Any, count: Any) -> Any:
-    """Room for `count` floats, which the compiler can keep in registers; it cannot do so for an array on the heap."""
-
-    def allocate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.alloca(context.get_value_type(numba.float64), arguments[0])
-
-    return numba.types.CPointer(numba.float64)(count), allocate
+    return cast(F, numba.njit(forceinline=True, fastmath={"contract"}, error_model="numpy")(function))
 
 
 @_inlined
@@ -60,29 +51,36 @@ def _multiply(n: int, columns: int, left: Array, right: Array, product: Array) -
 
 
 @_inlined
-def _discretize(n: int, rates: Array, h: float, change: Array, product: Array) -> None:
-    """From rates = [A | b], fills change = [exp(A·h) − I | ∫exp(A·t)dt·b], by Taylor series and squaring.
+def _discretize(n: int, rates: Array, change: Array, product: Array) -> None:
+    """From rates = [A | b]·h, fills change = [exp(A·h) − I | ∫exp(A·t)dt·b], by Taylor series and squaring.
 
     No inverse of A is formed, since leakage leaves it nearly singular.
     """
+    # The modes all decay, so the trace bounds the fastest.
     reach = 0.0
     for j in range(n):
-        reach = max(reach, -2 * h * rates[j, j])
+        reach -= rates[j, j]
     squarings = 0
-    while SERIES_REACH < reach < np.inf:
-        reach, h, squarings = reach / 2, h / 2, squarings + 1
-    order, omitted = 1, reach / 2
-    while omitted > SERIES_TOLERANCE and order < 8:
-        order += 1
-        omitted *= reach / (order + 1)
-    for j in range(n):
-        for k in range(n + 1):
-            change[j, k] = h / order * rates[j, k]
-    for term in range(order - 1, 0, -1):
-        _multiply(n, n + 1, rates, change, product)
+    while _SERIES_REACH < reach < np.inf:
+        reach, squarings = reach / 2, squarings + 1
         for j in range(n):
             for k in range(n + 1):
-                change[j, k] = h / term * (rates[j, k] + product[j, k])
+                rates[j, k] /= 2
+    order, power = 2, reach * reach
+    while power * _INVERSE_FACTORIAL[order + 1] > _SERIES_TOLERANCE and order < 6:
+        order, power = order + 1, power * reach
+    # Horner's rule for Σ(A·h)^k/(k + 1)!.
+    for j in range(n):
+        for k in range(n):
+            product[j, k] = _INVERSE_FACTORIAL[order] * rates[j, k]
+        product[j, j] += _INVERSE_FACTORIAL[order - 1]
+    for term in range(order - 2, 0, -1):
+        _multiply(n, n, rates, product, change)
+        for j in range(n):
+            for k in range(n):
+                product[j, k] = change[j, k]
+            product[j, j] += _INVERSE_FACTORIAL[term]
+    _multiply(n, n + 1, product, rates, change)
     for _ in range(squarings):
         _multiply(n, n + 1, change, change, product)
         for j in range(n):
@@ -91,7 +89,9 @@ def _discretize(n: int, rates: Array, h: float, change: Array, product: Array) -
 
 
 @_inlined
-def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work: Array, dt: float, i: float, q: float) -> None:
+def _predict(
+    b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work: Array, dt: float, i: float, q: float
+) -> None:
     """Equations 27 and 28, in as many pieces as keep each capacitance nearly constant."""
     n = len(b)
     rates, change, product, c, move = work[0], work[1], work[2], work[3, :, 0], work[3, :, 1]
@@ -100,11 +100,11 @@ def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work
         for j in range(n):
             c[j] = _capacitance(capacitors[j], x[j])
             for k in range(n):
-                rates[j, k] = -g[j, k] * (1 / c[j])
-            rates[j, n] = b[j] * (1 / c[j])
+                rates[j, k] = -g[j, k] * (h / c[j])
+            rates[j, n] = b[j] * (h / c[j])
             if capacitors[j].leak_g > 0:
-                rates[j, j] -= capacitors[j].leak_g * np.exp(min(capacitors[j].leak_k * abs(x[j]), 50.0)) / c[j]
-        _discretize(n, rates, h, change, product)
+                rates[j, j] -= capacitors[j].leak_g * np.exp(min(capacitors[j].leak_k * abs(x[j]), 50.0)) * (h / c[j])
+        _discretize(n, rates, change, product)
         too_far = False
         for j in range(n):
             move[j] = change[j, n] * i
@@ -119,7 +119,7 @@ def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work
             loss += (x[j] + move[j] / 2) * (b[j] * i * h - c[j] * move[j])
             # The capacitance grew on the way, so the same charge moves the voltage a little less.
             growth = (capacitors[j].c1 + 2 * capacitors[j].c2 * x[j]) * move[j] * (1 / c[j])
-            x[j] += move[j] * (1 - growth / 2)
+            x[j] += move[j] * (1 - min(max(growth, -1.0), 1.0) / 2)
             change[j, j] += 1
         s.loss += loss
         _multiply(n, n, change, p, product)
@@ -129,7 +129,7 @@ def _predict(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, work
                 for m in range(1, n):
                     total += product[j, m] * change[k, m]
                 p[j, k] = p[k, j] = total
-            p[j, j] += q * h * rates[j, n]
+            p[j, j] += q * b[j] * (h / c[j])
         left -= h
         h = min(2 * h, left)
 
@@ -221,7 +221,8 @@ def filter_rows(
     compiled for that size.
     """
     n, s = len(b), scalars[0]
-    scratch = numba.carray(_on_stack(5 * (n + 1) ** 2), (5, n + 1, n + 1))
+    # One block at fixed offsets, so that the compiler knows that its parts do not overlap.
+    scratch = np.empty((5, n + 1, n + 1))
     work, p, x, vector, shown = scratch[:4], scratch[4], scratch[4, n], scratch[3, n], scratch[2, n]
     for j in range(n + 1):
         for k in range(n):

@@ -19,19 +19,28 @@ _STRETCH_CHARGE, _STRETCH_TIME = 0.2, 6 * 3600.0
 # A share of the rated voltage: what a capacitance that is 6 % out leaves unexplained in a stretch.
 _LIMIT = 0.012
 _NEIGHBOURS = 5
+# A switch changes the current by this share of its peak. Loads and meters take a few rows to agree on it.
+_SWITCH, _SWITCH_ROWS, _LAST_SWITCHES = 0.2, 2, 9
+_RESISTANCE_LIMIT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
     """`drift` is the voltage that the filter added to the model's in the stretch that ends at each `time`.
 
-    `since` is when most neighbouring stretches first drifted beyond `limit`, or None if the model fits.
+    `since` is when most neighbouring stretches first drifted beyond `limit`, or None if they never did.
+    `extra_resistance` is what the last switches show beyond the model's, in ohms, or None if it is about right.
     """
 
     time: Array
     drift: Array
     limit: float
     since: float | None
+    extra_resistance: float | None
+
+    @property
+    def found(self) -> bool:
+        return self.since is not None or self.extra_resistance is not None
 
 
 def find_misfit(log: Log, device: Device, tracked: Track) -> Misfit:
@@ -48,4 +57,18 @@ def find_misfit(log: Log, device: Device, tracked: Track) -> Misfit:
     limit = _LIMIT * device.rated_voltage
     beyond = median_filter(np.abs(drift), _NEIGHBOURS, mode="mirror") > limit
     since = float(log.time[starts[beyond.argmax()]]) if beyond.any() else None
-    return Misfit(log.time[np.r_[starts[1:], len(log)] - 1], drift, limit, since)
+    extra = _extra_resistance(log.current, correction, visible=limit / 5)
+    wrong = abs(extra) > _RESISTANCE_LIMIT * tracked.model.network().resistance
+    return Misfit(log.time[np.r_[starts[1:], len(log)] - 1], drift, limit, since, extra if wrong else None)
+
+
+def _extra_resistance(current: Array, correction: Array, visible: float) -> float:
+    """The jump that the model missed at a switch, per ampere; zero unless several switches show it above the noise."""
+    least = _SWITCH * np.abs(current).max()
+    rows = np.flatnonzero(np.abs(np.diff(current[:-_SWITCH_ROWS])) > least)[-_LAST_SWITCHES:]
+    steps = current[rows + 1 + _SWITCH_ROWS] - current[rows]
+    rows, steps = rows[np.abs(steps) > least], steps[np.abs(steps) > least]
+    missed = np.array([correction[row + 1 : row + 2 + _SWITCH_ROWS].sum() for row in rows])
+    if len(rows) < 3 or np.median(np.abs(missed)) < visible:
+        return 0.0
+    return float(np.median(missed / steps))
