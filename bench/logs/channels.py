@@ -85,6 +85,7 @@ class Channels:
             record.broken = np.array([word == bdf.GAP for word in self.state.words])[codes]
             if kinds.any():
                 record.kind, record.direction = kinds[codes], directions[codes]
+                self.state.codes.clear()
             elif self.options.state_column:
                 raise record.error(
                     f"{self.state.column} says neither charge nor discharge, but '{self.state.words[0][:40]}'. "

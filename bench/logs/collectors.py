@@ -48,6 +48,9 @@ class Growing:
     def extend(self, values: NDArray[Any]) -> None:
         self._buffer += np.ascontiguousarray(values, self._dtype).data
 
+    def clear(self) -> None:
+        self._buffer = bytearray()
+
     def array(self) -> NDArray[Any]:
         return np.frombuffer(self._buffer, self._dtype)
 

@@ -11,7 +11,10 @@ from bench.models.network import Array
 WIDEST_NUMBER = 24
 
 _LINE_FEED, _COMMA, _MINUS, _POINT, _ZERO, _E = b"\n,-.0e"
-_POWERS_OF_TEN = np.array([float(f"1e{power}") for power in range(309)])
+_LEAST_POWER = -300
+_POWERS_OF_TEN = np.array([float(f"1e{power}") for power in range(_LEAST_POWER, 310)])
+# Unsigned division is the faster one.
+_TEN = np.uint64(10)
 
 
 @compiled
@@ -20,6 +23,7 @@ def format_rows(table: Array, digits: Indices, words: Bytes, word_ends: Indices,
 
     A column with no digits holds indices of words; word k is `words[word_ends[k]:word_ends[k + 1]]`.
     """
+    bits = table.view(np.int64)
     at = 0
     for row in range(table.shape[1]):
         for column in range(table.shape[0]):
@@ -29,7 +33,25 @@ def format_rows(table: Array, digits: Indices, words: Bytes, word_ends: Indices,
                     out[at] = words[index]
                     at += 1
             elif math.isfinite(value):
-                at = _format_number(value, digits[column], out, at)
+                mantissa, length, decimals, power = _round(abs(value), bits[column, row], digits[column])
+                out[at] = _MINUS
+                at += value < 0
+                # The digits go in from the last one backwards.
+                end = at + length + (decimals > 0)
+                for place in range(end - 1, end - 1 - decimals, -1):
+                    out[np.uint64(place)] = np.uint64(_ZERO) + mantissa % _TEN
+                    mantissa //= _TEN
+                out[at + length - decimals] = _POINT
+                for place in range(at + length - decimals - 1, at - 1, -1):
+                    out[np.uint64(place)] = np.uint64(_ZERO) + mantissa % _TEN
+                    mantissa //= _TEN
+                at = end
+                if power:
+                    out[at], out[at + 1] = _E, _MINUS
+                    at += 1 + (power < 0)
+                    for worth in (100, 10, 1):
+                        out[at] = _ZERO + abs(power) // worth % 10
+                        at += abs(power) >= worth
             out[at] = _COMMA
             at += 1
         out[at - 1] = _LINE_FEED
@@ -37,48 +59,25 @@ def format_rows(table: Array, digits: Indices, words: Bytes, word_ends: Indices,
 
 
 @compiled
-def _format_number(value: float, digits: int, out: Bytes, at: int) -> int:
-    size = abs(value)
+def _round(size: float, bits: int, digits: int) -> tuple[np.uint64, int, int, int]:
+    """The digits to write as an integer, how many they are, how many follow the point, and the power of ten."""
     if size < 1e-280:
-        out[at] = _ZERO
-        return at + 1
-    if value < 0:
-        out[at] = _MINUS
-        at += 1
-    exponent = math.floor(math.log10(size))
+        return np.uint64(0), 1, 0, 0
+    # The binary exponent times log10(2) falls short of the decimal one by at most 1.
+    exponent = (((bits >> 52 & 0x7FF) - 1023) * 315653) >> 20
+    exponent += size >= _POWERS_OF_TEN[exponent + 1 - _LEAST_POWER]
     decimals = digits - 1 - exponent
-    scaled = size * _POWERS_OF_TEN[decimals] if decimals >= 0 else size / _POWERS_OF_TEN[-decimals]
-    mantissa = int(scaled + 0.5)
-    while mantissa % 10000 == 0:
-        mantissa //= 10000
+    mantissa = np.uint64(size * _POWERS_OF_TEN[decimals - _LEAST_POWER] + 0.5)
+    exponent += mantissa >= _POWERS_OF_TEN[digits - _LEAST_POWER]
+    power = 0 if -5 <= exponent < 15 else exponent
+    decimals += power
+    while decimals < 0:
+        mantissa *= _TEN
+        decimals += 1
+    while decimals >= 4 and mantissa % np.uint64(10000) == 0:
+        mantissa //= np.uint64(10000)
         decimals -= 4
-    while mantissa % 10 == 0:
-        mantissa //= 10
+    while decimals > 0 and mantissa % _TEN == 0:
+        mantissa //= _TEN
         decimals -= 1
-    if -5 <= exponent < 15:
-        if decimals < 0:
-            return _format_decimal(mantissa * int(_POWERS_OF_TEN[-decimals]), 0, out, at)
-        return _format_decimal(mantissa, decimals, out, at)
-    at = _format_decimal(mantissa, max(decimals + exponent, 0), out, at)
-    exponent = max(exponent, -decimals)
-    out[at] = _E
-    out[at + 1] = _MINUS
-    return _format_decimal(abs(exponent), 0, out, at + 1 + (exponent < 0))
-
-
-@compiled
-def _format_decimal(mantissa: int, decimals: int, out: Bytes, at: int) -> int:
-    """Writes mantissa / 10**decimals, from its last digit backwards."""
-    length = decimals + 1
-    while mantissa >= _POWERS_OF_TEN[length]:
-        length += 1
-    end = at + length + (decimals > 0)
-    point = end - 1 - decimals if decimals > 0 else -1
-    rest, ten = np.uint64(mantissa), np.uint64(10)  # Unsigned division is the faster one.
-    for place in range(end - 1, at - 1, -1):
-        if place == point:
-            out[place] = _POINT
-        else:
-            out[place] = np.uint64(_ZERO) + rest % ten
-            rest //= ten
-    return end
+    return mantissa, max(exponent - power, 0) + 1 + decimals, decimals, power

@@ -50,7 +50,10 @@ def read_rows(
             text += b"\n"
         line += reader.read(text, line)
     rows = Rows(reader.lines.array(), reader.notes(), min((at for at, _ in reader.left_out.values()), default=None))
-    _settle_decimal_mark(layout, [c for c in reader.collectors if isinstance(c, Numbers)], rows, decimal)
+    numbers = [collector for collector in reader.collectors if isinstance(collector, Numbers)]
+    _settle_decimal_mark(layout, numbers, rows, decimal)
+    for column in numbers:
+        column.marks.clear()
     return rows
 
 
