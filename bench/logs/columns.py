@@ -59,6 +59,10 @@ class Column:
         words = sum(is_word(cell) and not is_value(cell) for cell in self.sample)
         return words > sum(map(bool, self.sample)) / 2
 
+    def repeats(self, other: "Column") -> bool:
+        """True for the same name in another unit, or over the same cells."""
+        return self.key == other.key and (self.unit != other.unit or self.sample == other.sample)
+
     def __str__(self) -> str:
         return f"'{self.heading[:60]}'" if self.heading else f"column {self.index + 1}"
 
@@ -121,11 +125,11 @@ class Quantity:
         # Testers export channels that were not connected as empty columns.
         ranked = [(rank, column) for rank, column in ranked if any(column.sample)] or ranked
         best = min((rank for rank, _ in ranked), default=None)
-        distinct: dict[tuple[object, ...], Column] = {}
+        distinct: list[Column] = []
         for rank, column in ranked:
-            if rank == best:
-                distinct.setdefault((column.key, column.unit, column.sample), column)
-        return list(distinct.values())
+            if rank == best and not any(column.repeats(earlier) for earlier in distinct):
+                distinct.append(column)
+        return distinct
 
 
 def named(columns: Sequence[Column], name: str) -> list[Column]:

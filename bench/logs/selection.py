@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from bench.logs.collectors import Numbers
 from bench.logs.columns import Column, Quantity, listing, named, scale_to
 from bench.logs.layout import Layout
 from bench.models.network import Array
 
+# SCPI meters report an overload as ±9.9e37, and a failed reading as 9.91e37.
+_OVERLOAD = 9e37
 _UNIT_EXAMPLES = {"s": "ms", "V": "mV", "A": "mA"}
 
 
@@ -39,6 +43,7 @@ def in_base_unit(layout: Layout, quantity: Quantity, numbers: Numbers, given: st
     assumed = "" if given or column.unit else f" (assumed: the file gives no unit; {flag} overrides)"
     notes.append(f"{quantity.name.capitalize()}: {column}, in {unit}{assumed}.")
     values = numbers.values.array()
+    values[(values > _OVERLOAD) | (values < -_OVERLOAD)] = np.nan
     # Dividing keeps 2700 mV equal to 2.7 V to the last bit.
     if scale < 1:
         values /= round(1 / scale)

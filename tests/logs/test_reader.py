@@ -73,7 +73,7 @@ def test_blocks_may_end_anywhere(saved, monkeypatch, size, encoding):
 
 
 @given(
-    st.lists(st.floats(-1e200, 1e200).filter(lambda x: abs(x) > 1e-200), min_size=1, max_size=20),
+    st.lists(st.floats(-1e37, 1e37).filter(lambda x: abs(x) > 1e-200), min_size=1, max_size=20),
     st.sampled_from(["{!r}", "{:.3f}", "{:+.7E}", "{:.20e}", "{:,.2f}"]),
 )
 def test_numbers_are_those_that_python_reads(tmp_path_factory, values, form):
@@ -107,7 +107,13 @@ def test_a_torn_last_line_of_any_file_is_left_out(saved):
 
 @pytest.mark.parametrize(
     ("rows", "gaps"),
-    [("2,,1\n", ()), ("2,1.2,NaN\n", ()), ("2,OVLD,5\n", (2,)), ("2,1.2,\n2.5,1.2,#N/A\n", (2,))],
+    [
+        ("2,,1\n", ()),
+        ("2,+9.9E+37,1\n", ()),
+        ("2,1.2,NaN\n", ()),
+        ("2,OVLD,5\n", (2,)),
+        ("2,1.2,\n2.5,1.2,#N/A\n", (2,)),
+    ],
 )
 def test_rows_with_a_missing_number_are_named_and_never_filled(saved, rows, gaps):
     log = read_log(saved(f"t,V,I\n0,1.0,1\n1,1.1,1\n{rows}3,1.3,1\n"))
@@ -213,3 +219,7 @@ def test_a_logger_that_writes_in_bursts_has_no_gaps(saved):
 def test_a_counter_holds_until_it_is_written_again(saved):
     log = read_log(saved('t,V,I,Cycle\n0,1.5,0,\n1,1.5,0,999\n2,1.5,0,\n3,1.5,0,"1,001"\n'))
     assert log.cycle.tolist() == [999, 999, 999, 1001]
+
+
+def test_a_column_repeated_in_another_unit_is_no_ambiguity(saved):
+    assert read_log(saved("Time (s),Time (h),V,I\n0,0,1,0\n360,0.1,1,0\n")).time.tolist() == [0, 360]
