@@ -1,3 +1,77 @@
+"""capbench regress"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from bench.cli.options import AsJson
+from bench.cli.output import note, print_json
+from bench.errors import InputError
+from bench.units import format_duration
+
+if TYPE_CHECKING:
+    from bench.regression.night import Night
+
 app = typer.Typer()
+
+
+@app.command()
+def regress(
+    suite: Annotated[str, typer.Argument(metavar="[SUITE]", help="A suite file or shipped name.")] = "nightly",
+    case: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Run only these; * is a wildcard.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", min=1, help="Default: one for each core.")] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="X.xml", help="Write JUnit XML.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the page, trends and failures.")] = Path(
+        "regression-results"
+    ),
+    baseline: Annotated[Path | None, typer.Option(metavar="X.json", help="Default: beside the suite.")] = None,
+    update_baseline: Annotated[bool, typer.Option("--update-baseline", help="Accept today's figures.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a regression suite against the virtual supercapacitor."""
+    from bench.config.suite import load_suite
+    from bench.regression.junit import write_junit
+    from bench.regression.night import run_suite
+    from bench.regression.page import remember, write_page
+
+    if junit and junit.suffix.lower() != ".xml":
+        raise InputError("the JUnit file's name must end in .xml.", junit)
+    if baseline and not update_baseline and not baseline.is_file():
+        raise InputError("there is no such baseline. Check the path, or make it with --update-baseline.", baseline)
+    night = run_suite(
+        load_suite(suite),
+        out,
+        only=case or (),
+        workers=workers,
+        baseline=baseline,
+        update_baseline=update_baseline,
+        on_result=lambda result: note(f"{'pass' if result.passed else 'FAIL'} {result.seconds:6.1f} s  {result.name}"),
+    )
+    history, page = out / "history.jsonl", out / "report.html"
+    (out / "results.json").write_text(json.dumps(night.as_json(), indent=1), encoding="utf-8")
+    if junit:
+        write_junit(night, junit)
+    remember(night, history)
+    write_page(night, history, page)
+    if as_json:
+        print_json(night.as_json() | {"report": page})
+    else:
+        _print_summary(night, page, update_baseline)
+    raise typer.Exit(1 if night.failures else 0)
+
+
+def _print_summary(night: "Night", page: Path, updated: bool) -> None:
+    for result in night.failures:
+        print(f"\nFAILED {result.name}", *result.problems, sep="\n  ")
+        if result.session:
+            print(f"  Session:   {result.session}")
+        print(f"  Reproduce: {night.command(result)}")
+    if updated:
+        print(f"\nUpdated {night.baseline}:", *(night.moved or ["nothing moved"]), sep="\n  ")
+    if night.unbaselined:
+        count = len(night.unbaselined)
+        note(f"Warning: {count} of the cases have no baseline, and met the truth's limits only. See --update-baseline.")
+    passed = len(night.results) - len(night.failures)
+    print(f"\n{passed} passed, {len(night.failures)} failed in {format_duration(night.seconds)}. Report: {page}")

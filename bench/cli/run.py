@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bench.engine.records import Observer
     from bench.job import Job
     from bench.session.folder import Session
+    from bench.session.runner import Run
 
 app = typer.Typer()
 
@@ -121,9 +122,10 @@ def _prepare(protocol: str, bench: str | None, device: str | None, settings: lis
 
 
 @contextlib.contextmanager
-def _watched(watch: bool, session: "Session") -> Iterator[Sequence["Observer"]]:
+def _watched(watch: bool, started: "Run") -> Iterator[Sequence["Observer"]]:
     from bench.cli.progress import shown
 
+    session = started.session
     place = f"the {'simulated ' * session.bench.simulated}bench {session.bench.name}"
     note(f"Running {session.protocol.name} on {session.device.name}, on {place}, into {session.folder}")
     for warning in session.info["warnings"]:

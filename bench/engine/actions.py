@@ -10,7 +10,8 @@ from bench.config.steps import Step
 from bench.engine.levels import most_current, short_voltages, step_current, top_voltage
 from bench.engine.monitor import Monitor, Task
 from bench.engine.records import Trip
-from bench.engine.tasks import EndWhen, ProfilePlayer, Regulator, SecondOpinion
+from bench.engine.second_opinion import SecondOpinion
+from bench.engine.tasks import EndWhen, ProfilePlayer, Regulator
 from drivers.roles import End, Gate, Phase
 
 _FIRST_PERIOD, _PERIOD_UNDER_CURRENT, _PERIOD_AT_REST, _PERIOD_IN_LONG_RESTS = 0.01, 1.0, 10.0, 60.0
@@ -229,7 +230,7 @@ class Actions:
         output = self._station.output(phase.gate)
         self._monitor.check_stop()
         output.switch(True)
-        end = self._monitor.run(phase, [*tasks, SecondOpinion(self._monitor, self._setup, phase.gate)])
+        end = self._monitor.run(phase, [*tasks, SecondOpinion(self._monitor, self._setup.device, phase.gate)])
         output.switch(False)
         return end
 

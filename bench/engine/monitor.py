@@ -163,7 +163,9 @@ class Monitor:
         row = Row(self._row_time, sample.voltage, sample.current, step, cycle, kind, sample.temperature, self.ambient)
         for observer in self._observers:
             observer.row(row)
-        ours = self._end is End.RUNNING and sample.phase == self._number
+        # A board's first sample is of the phase before, which an earlier host may have given the same number.
+        inherited = before is sample and self.station.has_board
+        ours = self._end is End.RUNNING and sample.phase == self._number and not inherited
         if sample.broken:
             self.emit("gap", duration_s=round(interval, 4), text="the board was reset")
             self._end = End.RESET if self._end is End.RUNNING else self._end

@@ -5,20 +5,12 @@ from collections.abc import Callable, Sequence
 
 from bench.config.relative import Setup
 from bench.engine.monitor import Monitor
-from bench.engine.records import Trip
 from bench.engine.station import OUTPUT_ROLES
-from drivers.roles import Gate, Phase, Reading
+from drivers.roles import Phase
 
 NEVER = math.inf
 _DEADBAND = 0.002
 _SETTING_DELAY = 0.04
-
-# Shares of the rated voltage.
-_SUPPLY_CEILING, _DISAGREEMENT, _NEAR_THE_TOP = 1.0125, 0.03, 0.9
-_FASTEST_POLL, _SLOWEST_POLL = 0.15, 5.0
-# A ZUP is reported to read low for a second after it is switched on.
-_READINGS_SETTLE = 1.0
-_UNKNOWN_LEADS = 0.1
 
 
 class Regulator:
@@ -87,56 +79,3 @@ class EndWhen:
             if self._count >= self._needed:
                 self._monitor.finish()
         return NEVER
-
-
-class SecondOpinion:
-    """Asks the working instrument for its alarms, and for a voltage that does not depend on the sense leads."""
-
-    def __init__(self, monitor: Monitor, setup: Setup, gate: Gate) -> None:
-        self._monitor, self._device, self._gate = monitor, setup.device, gate
-        self._role, self._leads = OUTPUT_ROLES[gate], monitor.station.lead_resistance(gate)
-        self._due = monitor.clock.now() + _FASTEST_POLL
-        self._baseline: tuple[float, float] | None = None
-        self._candidate: tuple[float, float] | None = None
-
-    def __call__(self) -> float:
-        monitor, device = self._monitor, self._device
-        if monitor.clock.now() >= self._due:
-            output = monitor.station.output(self._gate)
-            reading = output.read()
-            # A serial reply has no checksum, so bad news must come twice.
-            if self._problem(reading):
-                reading = output.read()
-                if problem := self._problem(reading):
-                    raise Trip(problem)
-            near_top = self._gate is Gate.CHARGE and reading.voltage > _NEAR_THE_TOP * device.rated_voltage
-            movement = (0.003 if near_top else 0.02) * device.rated_voltage * device.rated_capacitance
-            interval = movement / max(abs(reading.current), 1e-12)
-            self._due = monitor.clock.now() + min(max(interval, _FASTEST_POLL), _SLOWEST_POLL)
-        return self._due - monitor.clock.now()
-
-    def _problem(self, reading: Reading) -> str | None:
-        monitor, rated = self._monitor, self._device.rated_voltage
-        if reading.alarm or not reading.on:
-            return f"the {self._role} has turned itself off ({reading.alarm or 'no reason given'}). Check its panel."
-        volts = reading.voltage - reading.current * self._leads
-        flowing = abs(reading.current) > monitor.guard.current_margin / 10
-        if self._gate is Gate.CHARGE and flowing and volts > _SUPPLY_CEILING * rated:
-            return (
-                f"the source sees {volts:.3f} V at the cell, the board {monitor.voltage:.3f} V. Check the sense leads."
-            )
-        if not flowing or not monitor.running or monitor.clock.now() < monitor.armed_at + _READINGS_SETTLE:
-            return None
-        difference, device = volts - monitor.voltage, self._device
-        usual, usual_current = self._baseline or self._candidate or (difference, reading.current)
-        age = monitor.clock.now() - monitor.heard_at + _FASTEST_POLL
-        allowed = _DISAGREEMENT * rated + 3 * abs(reading.current) * age / device.rated_capacitance
-        allowed += abs(reading.current - usual_current) * (_UNKNOWN_LEADS + (device.esr or 0.0))
-        agrees = abs(difference - usual) <= allowed
-        if self._baseline is None:
-            # The baseline could be a damaged reading too, so two in a row must agree on it.
-            self._baseline = self._candidate if agrees else None
-            self._candidate = (difference, reading.current)
-        elif not agrees:
-            return f"the {self._role} sees {volts:.3f} V, the board {monitor.voltage:.3f} V. Check the sense leads."
-        return None

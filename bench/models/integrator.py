@@ -145,6 +145,9 @@ def advance(
     scratch = np.empty((n + 3, n + 2))
     work, x, target, first = scratch[:n], scratch[n, :n], scratch[n + 1, :n], scratch[n + 2, :n]
     step = meters[NEXT_STEP] if meters[NEXT_STEP] > 0 else 1e-3
+    if current != 0:
+        # The step that suited a long rest would throw a new current far beyond where Newton's method converges.
+        step = min(step, 0.1 * max(1.0, abs(volts)) * c[:, 0].sum() / abs(current))
     left = duration
     meters[PEAK_VOLTS] = max(meters[PEAK_VOLTS], volts)
     while left > 0 and low < volts < high:

@@ -32,9 +32,6 @@ if TYPE_CHECKING:
 _LOCK = "session.lock"
 _VIRTUAL_GAP = 1.0
 
-# Gives the observers of a session whose folder has just been made ready. It is left once the bench is safe.
-Watcher = Callable[[Session], contextlib.AbstractContextManager[Sequence[Observer]]]
-
 
 @dataclass(frozen=True)
 class Run:
@@ -44,7 +41,11 @@ class Run:
     rig: "Rig | None"
 
 
-def _unwatched(session: Session) -> contextlib.AbstractContextManager[Sequence[Observer]]:
+# Gives the observers of a run whose folder has just been made ready. It is left once the bench is safe.
+Watcher = Callable[[Run], contextlib.AbstractContextManager[Sequence[Observer]]]
+
+
+def _unwatched(run: Run) -> contextlib.AbstractContextManager[Sequence[Observer]]:
     return contextlib.nullcontext(())
 
 
@@ -106,14 +107,15 @@ def _record(
     setup, finished = Setup(session.device, session.bench), finished_steps(session) if point else []
     with contextlib.closing(SessionWriter(session.folder, session.info, session.bench)) as writer:
         writer.record(json.dumps(segment | {"resume": point and asdict(point)}).encode() + b"\n")
-        with watcher(session) as observers:
+        run = Run(session, connection.rig)
+        with watcher(run) as observers:
             recorder = Recorder(connection.clock, writer.record)
             writer.on_failure = recorder.request_stop
             transports = {role: recorder.transport(role, inner) for role, inner in connection.transports.items()}
             engine = Engine(session.protocol, setup, transports, recorder, [writer, *observers], recorder.stop_reason)
             with stop_on_signals(recorder.request_stop):
                 engine.run(point, finished)
-    return Run(session, connection.rig)
+    return run
 
 
 @contextlib.contextmanager

@@ -28,6 +28,10 @@ class Line:
         self._sent_until = self._received_until = 0.0
         instrument.reply = self._reply
 
+    @property
+    def reachable(self) -> bool:
+        return self.present and not self.hung
+
     def set_present(self, present: bool) -> None:
         self.present = present
         self._open &= present

@@ -1,0 +1,105 @@
+"""Runs one case, and holds it to the truth."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bench.config.bench import Bench, parse_bench
+from bench.config.suite import Case
+from bench.engine.records import Observer
+from bench.errors import CapbenchError
+from bench.job import Job, prepare_job
+from bench.regression.truth import Witness, accuracy, transfers
+from bench.results.pipeline import Results, analyse_session
+from bench.session.folder import open_session
+from bench.session.runner import Run, run_job
+from bench.verification import verify_session
+from drivers.clock import SystemClock
+
+
+@dataclass(frozen=True)
+class CaseResult:
+    """`errors` are held to the truth's limits, `figures` to the baseline. A case that `crashed` gave no verdict."""
+
+    name: str
+    problems: list[str] = field(default_factory=list)
+    errors: dict[str, float] = field(default_factory=dict)
+    figures: dict[str, float] = field(default_factory=dict)
+    session: Path | None = None
+    crashed: bool = False
+    seconds: float = 0.0
+
+    @property
+    def passed(self) -> bool:
+        return not self.problems
+
+
+def run_case(case: Case, folder: Path) -> CaseResult:
+    """Records into `folder`. Never raises."""
+    clock = SystemClock()
+    try:
+        result = _replayed(case.name, case.session) if case.session else _run(case, folder)
+    except Exception as error:
+        problem = str(error) if isinstance(error, CapbenchError) else f"crashed with {error!r}"
+        result = CaseResult(case.name, [problem], session=folder if folder.is_dir() else None, crashed=True)
+    return replace(result, seconds=clock.now())
+
+
+def job_of(case: Case) -> Job:
+    assert case.protocol
+    job = prepare_job(case.protocol, case.bench, case.device, case.parameters)
+    return replace(job, bench=_with_faults(job.bench, case.faults)) if case.faults else job
+
+
+def _replayed(name: str, folder: Path) -> CaseResult:
+    found = verify_session(open_session(folder)).difference
+    problems = (
+        [f"{found.file}, line {found.line}: recorded {found.recorded}, replayed {found.replayed}"] if found else []
+    )
+    return CaseResult(name, problems, session=folder)
+
+
+def _run(case: Case, folder: Path) -> CaseResult:
+    job, witnesses = job_of(case), []
+
+    @contextlib.contextmanager
+    def watch(run: Run) -> Iterator[Sequence[Observer]]:
+        assert run.rig
+        witnesses.append(Witness(run.rig))
+        yield witnesses
+
+    session, [witness] = run_job(job, folder, case.seed, watch).session, witnesses
+    problems = [f"the {role} was left on" for role in witness.left_on()]
+    if session.status != case.expect:
+        problems.append(f"the run {session.status}, not {case.expect}. {session.info['reason']}".strip())
+    errors = {"peak_voltage": witness.rig.cell.peak_voltage / job.device.rated_voltage}
+    figures = {"bench_time_s": session.info["bench_time_s"], "steps": len(session.steps())}
+    if session.status == "completed":
+        results = analyse_session(session, write=False)
+        problems += [*results.warnings, *(str(verdict) for verdict in results.verdicts if not verdict.passed)]
+        if results.log:
+            errors |= accuracy(witness, job.device, results.log, results)
+            figures |= transfers(results.log) | dict(_headline_figures(results))
+    for name, error in errors.items():
+        if not error <= case.limits[name]:
+            problems.append(f"{name} is {100 * error:.3f} %, above its limit of {100 * case.limits[name]:g} %")
+    return CaseResult(case.name, problems, errors, figures, folder)
+
+
+def _with_faults(bench: Bench, faults: Sequence[Mapping[str, object]]) -> Bench:
+    data = bench.document.data
+    simulation = data.get("simulation") or {}
+    simulation = simulation | {"faults": [*simulation.get("faults", ()), *faults]}
+    return parse_bench(replace(bench.document, data=data | {"simulation": simulation}))
+
+
+def _headline_figures(results: Results) -> Iterator[tuple[str, float]]:
+    for name, finding in results.findings.items():
+        values = dict(finding.values)
+        if name == "fit":
+            values |= {key: each["value"] for key, each in values["parameters"].items() if each["identified"]}
+        for key, value in values.items():
+            if isinstance(value, float) and math.isfinite(value):
+                yield f"{name}.{key}", float(value)

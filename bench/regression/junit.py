@@ -1,0 +1,27 @@
+"""A night's results as JUnit XML."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from bench.regression.night import Night
+
+_FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_junit(night: Night, path: Path) -> None:
+    crashes = sum(result.crashed for result in night.results)
+    counts = {"tests": len(night.results), "failures": len(night.failures) - crashes, "errors": crashes}
+    totals = {key: str(count) for key, count in counts.items()} | {"time": f"{night.seconds:.3f}"}
+    root = ElementTree.Element("testsuites", totals)
+    suite = ElementTree.SubElement(root, "testsuite", totals, name=night.suite.name, timestamp=night.started)
+    for result in night.results:
+        time = f"{result.seconds:.3f}"
+        case = ElementTree.SubElement(suite, "testcase", name=result.name, classname=night.suite.name, time=time)
+        if not result.passed:
+            failure = ElementTree.SubElement(case, "error" if result.crashed else "failure", message=result.problems[0])
+            failure.text = "\n".join([*result.problems, f"Reproduce with: {night.command(result)}"])
+    ElementTree.indent(root)
+    text = _FORBIDDEN_IN_XML.sub("\ufffd", ElementTree.tostring(root, encoding="unicode"))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n', encoding="utf-8")

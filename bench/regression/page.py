@@ -1,0 +1,88 @@
+"""A night's page: each failure with its plots, and each figure's trend over earlier nights."""
+
+import contextlib
+import json
+from collections import deque
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from markupsafe import Markup
+
+from bench.errors import InputError
+from bench.jsonable import jsonable
+from bench.logs.reader import read_log
+from bench.regression.case import CaseResult
+from bench.regression.night import Night
+from bench.report.page import _record_plots as record_plots
+from bench.report.plots import PlotWriter
+from bench.report.shell import render, render_page, save_page
+from bench.report.timeline import timeline_of
+
+_NIGHTS_SHOWN, _FAILURES_PLOTTED = 60, 12
+_WIDTH, _HEIGHT, _MARGIN = 240, 28, 3
+# A change smaller than this share of a figure is drawn as small as it is.
+_SMALLEST_SPAN = 0.01
+
+
+class Trend(NamedTuple):
+    """`points` are those of an SVG polyline."""
+
+    figure: str
+    latest: float
+    lowest: float
+    highest: float
+    nights: int
+    points: str
+
+
+def remember(night: Night, history: Path) -> None:
+    cases = {result.name: _figures(result) for result in night.results}
+    with history.open("a", encoding="utf-8") as file:
+        file.write(json.dumps(jsonable({"suite": night.suite.name, "started": night.started, "cases": cases})) + "\n")
+
+
+def write_page(night: Night, history: Path, path: Path) -> None:
+    nights = _recall(history, night.suite.name)
+    failures = [
+        (result, night.command(result), _plots(result) if number < _FAILURES_PLOTTED else [])
+        for number, result in enumerate(night.failures)
+    ]
+    cases = [(result, list(_trends(result, nights))) for result in night.results]
+    body = render("regression.html", night=night, failures=failures, cases=cases, size=(_WIDTH, _HEIGHT))
+    save_page(render_page(f"Regression: {night.suite.name}", body), path)
+
+
+def _figures(result: CaseResult) -> dict[str, float]:
+    return result.errors | result.figures
+
+
+def _recall(history: Path, suite: str) -> Sequence[dict[str, Any]]:
+    nights: deque[dict[str, Any]] = deque(maxlen=_NIGHTS_SHOWN)
+    with history.open("rb") as file:
+        for line in file:
+            with contextlib.suppress(ValueError, KeyError, TypeError):
+                if (entry := json.loads(line))["suite"] == suite:
+                    nights.append(dict(entry["cases"]))
+    return nights
+
+
+def _plots(result: CaseResult) -> list[Markup]:
+    if result.session:
+        with contextlib.suppress(InputError):
+            log = read_log(result.session)
+            return list(map(PlotWriter(timeline_of(log)), record_plots(log)))
+    return []
+
+
+def _trends(result: CaseResult, nights: Sequence[dict[str, Any]]) -> Iterator[Trend]:
+    for figure, latest in _figures(result).items():
+        values = [value for night in nights if (value := night.get(result.name, {}).get(figure)) is not None] or [
+            latest
+        ]
+        lowest, highest = min(values), max(values)
+        span = max(highest - lowest, _SMALLEST_SPAN * abs(highest)) or 1.0
+        heights = [_HEIGHT / 2 - (value - (lowest + highest) / 2) / span * (_HEIGHT - 2 * _MARGIN) for value in values]
+        heights *= 2 if len(heights) == 1 else 1
+        points = " ".join(f"{_WIDTH * n / (len(heights) - 1):.0f},{height:.1f}" for n, height in enumerate(heights))
+        yield Trend(figure, latest, lowest, highest, len(values), points)
