@@ -15,8 +15,8 @@ steps:
     steps:
       - for_each: {current: $currents}
         steps:
-          - short: {for: $short, sampling: 10 min}
-          - temperature: {to: $temperature, soak: $soak, sampling: 10 min}
-          - charge: {current: $current, until: rated_voltage}
-          - discharge: {current: $current, until: 15 % rated_voltage}
+          - short: {for: $short, sampling: 60 s}
+          - temperature: {to: $temperature, soak: $soak, sampling: 60 s}
+          - charge: {current: $current, until: rated_voltage, sampling: 2 s}
+          - discharge: {current: $current, until: 15 % rated_voltage, sampling: 2 s}
 analysis: [network]

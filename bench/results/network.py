@@ -15,7 +15,7 @@ from bench.models.device import Device
 from bench.results.display import summary
 from bench.results.finding import Evidence, Finding, Plot, Series, Table
 
-NETWORK_FILE = "network.json"
+NETWORK_FILE = "trained-network.json"
 _PAPERS_R = 0.999
 _POOR_SHARE_OF_FULL_CHARGE = 0.02
 _STOPS = {
@@ -89,7 +89,7 @@ def _overview(study: Study, runs: int) -> Table:
     ranges = study.network.ranges
     figures = {
         "Runs from empty": str(runs),
-        "Voltage": f"{ranges.voltage.low:.2f} to {ranges.voltage.high:.2f} V",
+        "Voltage": f"{ranges.voltage.low:z.2f} to {ranges.voltage.high:.2f} V",
         "Current": f"{ranges.current.low:.3g} to {ranges.current.high:.3g} A",
         "Temperature": f"{ranges.temperature.low:.1f} to {ranges.temperature.high:.1f} °C",
         "Epochs": f"{study.history.epochs}, when {_STOPS[study.history.stopped_by]}",
