@@ -1,0 +1,50 @@
+"""The tracker with a device's parameters, as one C file."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+
+import jinja2
+
+from bench.estimation.tracking import Noise, kernel
+from bench.estimation.tracking.tracker import PAPER_NOISE, describe_capacitors, model_of
+from bench.export.names import MARK, checked_identifier, comment_text
+from bench.models.device import Device
+from bench.version import __version__
+
+
+def tracker_source(device: Device, name: str = "tracker", noise: Noise = PAPER_NOISE) -> str:
+    """C99 that includes no header and calls no library. Every public name starts with `name`."""
+    network = model_of(device).network()
+    capacitors = describe_capacitors(device, network)
+    constants = {
+        "resistance": network.resistance,
+        "full_charge": network.stored_charge(network.rested * device.rated_voltage),
+        "rated_voltage": device.rated_voltage,
+        "max_current": device.max_current,
+        "alpha": noise.alpha,
+        "epsilon": noise.epsilon,
+        "voltage_variance": noise.voltage**2,
+        "settling_variance": max(noise.voltage, kernel.VOLTMETER_NOISE * device.rated_voltage) ** 2,
+        "fade_time": kernel.FADE_TIME,
+        "settling_time": kernel.SETTLING_TIME,
+        "stride": kernel.STRIDE,
+        "margin": kernel.MARGIN * device.rated_voltage,
+    }
+    environment = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    environment.filters["c"] = _literal
+    template = environment.from_string(files(__package__).joinpath("tracker.c.jinja").read_text(encoding="utf-8"))
+    return template.render(
+        heading=f"{MARK} {__version__}: {comment_text(device.name)}",
+        name=checked_identifier(name),
+        constants=constants,
+        capacitor_fields=", ".join(capacitors.dtype.names),
+        capacitors=capacitors.tolist(),
+        coupling=network.coupling.tolist(),
+        conductance=network.conductance.tolist(),
+    )
+
+
+def _literal(value: float | Sequence[float]) -> str:
+    if isinstance(value, Sequence):
+        return "{" + ", ".join(map(_literal, value)) + "}"
+    return f"(real){float(value)!r}" if value else "0"

@@ -1,0 +1,90 @@
+"""A model as a SPICE subcircuit."""
+
+import math
+from collections.abc import Iterator
+
+from bench.estimation.tracking.tracker import model_of
+from bench.export.names import MARK, checked_identifier, comment_text, identifier_from
+from bench.models.circuits import Ladder, Model, Pore, SeriesRC, ThreeBranch
+from bench.models.device import Device
+from bench.version import __version__
+
+
+def subcircuit(device: Device, name: str | None = None) -> str:
+    """Its pins are plus and minus. With `uic`, it starts rested at the parameter `v0`."""
+    parts = _parts(model_of(device))
+    name = identifier_from(device.name) if name is None else checked_identifier(name)
+    lines = [
+        f"* {MARK} {__version__}: {comment_text(device.name)}",
+        f"* Rated {device.rated_voltage:g} V, {device.rated_capacitance:g} F, {device.max_current:g} A. "
+        "The model does not change with temperature.",
+        f"* Use: X1 plus minus {name} v0=1.5",
+        "* With uic on the .tran line, the cell starts rested at v0 volts.",
+        f".subckt {name} plus minus params: v0=0",
+        *parts,
+        f".ends {name}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _parts(model: Model) -> Iterator[str]:
+    match model:
+        case ThreeBranch():
+            return _three_branch(model)
+        case Ladder():
+            return _ladder(model)
+        case SeriesRC():
+            return _series(model)
+        case Pore():
+            return _series(model.series_rc())
+
+
+def _three_branch(model: ThreeBranch) -> Iterator[str]:
+    branches = [
+        (model.r1, (model.c1, model.c_var, model.c_quad)),
+        (model.r2, (model.c2, 0.0, 0.0)),
+        (model.r3, (model.c3, 0.0, 0.0)),
+    ]
+    for number, (resistance, capacitance) in enumerate(branches, 1):
+        if capacitance[0] > 0:
+            yield f"R{number} plus n{number} {resistance:.10g}"
+            yield from _capacitor(number, *capacitance)
+    if model.r_leak < math.inf:
+        yield f"Rleak plus minus {model.r_leak:.10g}"
+
+
+def _ladder(model: Ladder) -> Iterator[str]:
+    share = 1 / model.sections
+    for number, resistance in enumerate([model.r_series, *model.rungs()], 1):
+        yield f"R{number} {f'n{number - 1}' if number > 1 else 'plus'} n{number} {resistance:.10g}"
+        yield from _capacitor(number, model.c * share, model.c_var * share)
+        if model.r_leak < math.inf:
+            volts = f"V(n{number},minus)"
+            growth = f"exp({1 / model.leak_voltage:.10g}*abs({volts}))"
+            yield f"Bleak{number} n{number} minus I={share / model.r_leak:.10g}*{volts}*{growth}"
+
+
+def _series(model: SeriesRC) -> Iterator[str]:
+    if model.inductance:
+        yield f"Ls plus n0 {model.inductance:.10g}"
+    yield f"Rs {'n0' if model.inductance else 'plus'} n1 {model.r_s:.10g}"
+    for number, (resistance, capacitance) in enumerate(model.cells, 1):
+        yield f"R{number} n{number} n{number + 1} {resistance:.10g}"
+        yield f"C{number} n{number} n{number + 1} {capacitance:.10g} IC=0"
+    yield f"Cs n{len(model.cells) + 1} minus {model.c_s:.10g} IC={{v0}}"
+
+
+def _capacitor(number: int, c0: float, c1: float, c2: float = 0.0) -> Iterator[str]:
+    """dq/dv = c0 + c1·v + c2·v². Dialects disagree on such a part, so it is built from sources.
+
+    The voltage is integrated on a node of its own. Sensing a large capacitor's current instead stalls the solver.
+    """
+    if not (c1 or c2):
+        yield f"C{number} n{number} minus {c0:.10g} IC={{v0}}"
+        return
+    volts = f"V(x{number})"
+    capacitance = f"{c0:.10g}{c1:+.10g}*{volts}" + (f"{c2:+.10g}*{volts}*{volts}" if c2 else "")
+    yield f"V{number} n{number} s{number} 0"
+    yield f"E{number} s{number} minus x{number} 0 1"
+    yield f"B{number} 0 x{number} I=I(V{number})/({capacitance})"
+    yield f"C{number} x{number} 0 1 IC={{v0}}"
