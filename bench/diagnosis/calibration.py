@@ -11,7 +11,7 @@ from bench.config.bench import Bench
 from bench.diagnosis.checks import CALIBRATION, shown
 from bench.diagnosis.doctor import Examination
 from bench.diagnosis.probe import probing, safe_state_text
-from bench.diagnosis.pulses import Pulser
+from bench.diagnosis.pulses import Pulser, cut_short
 from bench.engine.station import OUTPUT_ROLES
 from bench.errors import CapbenchError, InputError
 from bench.models.device import Device
@@ -74,26 +74,12 @@ class _Calibrator:
     def run(self, before: Calibration) -> Calibrated:
         voltages = []
         for level in _LEVELS:
-            self._move_to(level * self._pulser.top)
+            self._pulser.move_to(level * self._pulser.top, self._amps, _LONGEST_MOVE)
+            self._pulser.rest(_RELAXATION)
             voltages.append(self._voltage_pair())
         gain, offset = self._fit_voltages(voltages)
         found = replace(before, voltage_gain=gain, voltage_offset=offset, clock_error=self._clock_error())
         return Calibrated(self._with_currents(found), tuple(voltages), tuple(self._warnings))
-
-    def _move_to(self, target: float) -> None:
-        pulser, volts = self._pulser, self._pulser.rest().voltage
-        if target > volts:
-            gate, amps, limit = Gate.CHARGE, self._amps, min(target + 0.1 * pulser.top, pulser.top)
-            phase = pulser.limited(gate, _LONGEST_MOVE, amps, volts - 0.1 * pulser.top, target)
-        else:
-            gate, amps, limit = Gate.DISCHARGE, self._amps, 0.0
-            phase = pulser.limited(gate, _LONGEST_MOVE, amps, target, volts + 0.1 * pulser.top)
-        self._probe.set_level(gate, amps, limit)
-        with self._probe.switched_on(gate):
-            *_, last = self._probe.stream(replace(phase, max_period=0.5))
-        if last.end not in (End.TIME, End.HIGH_VOLTAGE if gate is Gate.CHARGE else End.LOW_VOLTAGE):
-            raise _cut_short(last.end)
-        pulser.rest(_RELAXATION)
 
     def _voltage_pair(self) -> Pair:
         pulser = self._pulser
@@ -127,7 +113,7 @@ class _Calibrator:
         for sample in self._probe.stream(self._pulser.unlimited(Gate.NONE, _CLOCK_SECONDS, period=0.05)):
             times.append((self._probe.clock.now(), sample.time))
         if sample.end is not End.TIME:
-            raise _cut_short(sample.end)
+            raise cut_short(sample.end)
         return float(theilslopes(*zip(*times, strict=True)).slope) - 1
 
     def _with_currents(self, found: Calibration) -> Calibration:
@@ -150,7 +136,7 @@ class _Calibrator:
             for gate in OUTPUT_ROLES:
                 during = self._pulser.pulse(gate, amps).during
                 if during.end is not End.TIME:
-                    raise _cut_short(during.end)
+                    raise cut_short(during.end)
                 pairs[gate].append((during.current, during.output_current))
         gains = [(high[1] - low[1]) / (high[0] - low[0]) for low, high in pairs.values() if high[0] != low[0]]
         if len(gains) < len(pairs) or not all(_GAIN_LIMITS[0] <= gain <= _GAIN_LIMITS[1] for gain in gains):
@@ -159,7 +145,3 @@ class _Calibrator:
         if (spread := abs(gains[0] - gains[1]) / gain) > _DISAGREEMENT:
             self._warnings.append(f"Up to {shown(strong, 'A')}, the source and the load differ by {spread:.1%}.")
         return gain, statistics.fmean(true - gain * read for both in pairs.values() for read, true in both)
-
-
-def _cut_short(end: End) -> CapbenchError:
-    return CapbenchError(f"a measurement was cut short ({end.name.lower().replace('_', ' ')}). Run 'capbench doctor'.")

@@ -32,20 +32,20 @@ class Check:
 
 
 def shown(value: float, unit: str) -> str:
-    return format_quantity(value, unit, 3)
+    return format_quantity(round(value, 6), unit, 3)
 
 
 def check_cell(rest: Observation, pulser: Pulser) -> Iterator[Check]:
     guard, device, volts = Guard(pulser.setup), pulser.device, rest.voltage
     if volts <= guard.floor:
-        yield Check("polarity", "fault", f"The cell reads {volts:.3f} V. {_REVERSED}")
+        yield Check("polarity", "fault", f"The cell reads {volts:z.3f} V. {_REVERSED}")
     elif rest.end is End.HIGH_VOLTAGE:
-        yield Check("voltage", "fault", f"The cell reads {volts:.3f} V, the top of the range. It needs a divider.")
+        yield Check("voltage", "fault", f"The cell reads {volts:z.3f} V, the top of the range. It needs a divider.")
     elif volts >= guard.ceiling:
         rated = f"the {device.rated_voltage:g} V of {device.name}"
-        yield Check("voltage", "fault", f"The cell reads {volts:.3f} V, above {rated}. Check the device and divider.")
+        yield Check("voltage", "fault", f"The cell reads {volts:z.3f} V, above {rated}. Check the device and divider.")
     else:
-        yield Check("voltage", "ok", f"The cell reads {volts:.3f} V.")
+        yield Check("voltage", "ok", f"The cell reads {volts:z.3f} V.")
     if (celsius := rest.samples[-1].temperature) is None:
         return
     if celsius < device.min_temperature:
@@ -96,6 +96,9 @@ def check_pulse(pulse: Pulse, pulser: Pulser) -> Iterator[Check]:
 def check_capacitance(pulse: Pulse, pulser: Pulser) -> Iterator[Check]:
     change, rated = pulse.sign * (pulse.after.voltage - pulse.before.voltage), pulser.device.rated_capacitance
     if max(change, pulse.charge / rated) < 5 * pulser.voltage_step:
+        if not pulser.named and pulse.movement < 3 * pulser.voltage_step:
+            text = "The voltage hardly moved: the cell is large, or a sense lead is loose. Name it with --device."
+            yield Check("sensing", "warning", text)
         return
     farads = pulse.charge / max(change, pulser.voltage_step)
     text = f"The cell behaves like about {format_quantity(farads, 'F', 2)}"
@@ -133,7 +136,7 @@ def check_leads(strong: Pulse, weak: Pulse, pulser: Pulser) -> Iterator[Check]:
 
 
 def _compare_voltages(other: str, excess: float, volts: float, step: float, pulser: Pulser) -> Iterator[Check]:
-    text = f"The {other} sees {volts + excess:.3f} V at the cell, and the sense leads give {volts:.3f} V."
+    text = f"The {other} sees {volts + excess:z.3f} V at the cell, and the sense leads give {volts:z.3f} V."
     slack, scale = 2 * step + 3 * pulser.voltage_step, max(abs(volts), abs(volts + excess))
     if abs(excess) > _MISWIRED * scale + slack + 0.02 * pulser.device.rated_voltage:
         opposed = abs(2 * volts + excess) < _MISWIRED * scale
@@ -169,7 +172,7 @@ def _check_movement(pulse: Pulse, pulser: Pulser) -> Iterator[Check]:
         text = f"The voltage moved {shown(-pulse.movement, 'V')} against the current. {_REVERSED}"
         yield Check("polarity", "fault", text)
     elif expected > 5 * noise and pulse.movement < min(2 * noise, expected / _WRONG_CAPACITANCE):
-        text = f"Current flows, but the voltage stays at {pulse.during.voltage:.3f} V. {_SENSE_LEADS}"
+        text = f"Current flows, but the voltage stays at {pulse.during.voltage:z.3f} V. {_SENSE_LEADS}"
         yield Check("sensing", "fault", text)
 
 
@@ -177,7 +180,9 @@ def _why_nothing_flows(pulse: Pulse, pulser: Pulser, name: str) -> Check:
     role, volts = OUTPUT_ROLES[pulse.gate], pulse.during.voltage
     seen, slack = volts + pulse.during.output_excess, 0.02 * pulser.device.rated_voltage
     if (seen > pulse.limit + slack) if pulse.gate is Gate.CHARGE else (slack < seen < volts - slack):
-        return Check("sensing", "fault", f"The {role} sees {seen:.3f} V, the sense leads {volts:.3f} V. {_SENSE_LEADS}")
+        return Check(
+            "sensing", "fault", f"The {role} sees {seen:z.3f} V, the sense leads {volts:z.3f} V. {_SENSE_LEADS}"
+        )
     gate = f", and that the {pulse.gate.name.lower()} gate closes" if pulser.probe.station.has_board else ""
     text = f"The {role} passes {shown(abs(pulse.during.output_current), 'A')} of {shown(pulse.amps, 'A')}."
     return Check(name, "fault", f"{text} The path is open: check the fuse and the {role}'s leads{gate}.")
@@ -187,7 +192,7 @@ def _why_it_ended(pulse: Pulse) -> str:
     end = pulse.during.end
     if end not in (End.HIGH_VOLTAGE, End.LOW_VOLTAGE):
         return f"The pulse was cut short ({end.name.lower().replace('_', ' ')}). Check the board, its shunt and cable."
-    jump = f"The voltage jumped from {pulse.before.voltage:.3f} V to {pulse.during.voltage:.3f} V."
+    jump = f"The voltage jumped from {pulse.before.voltage:z.3f} V to {pulse.during.voltage:z.3f} V."
     if (end is End.HIGH_VOLTAGE) != (pulse.gate is Gate.CHARGE):
         return f"{jump} A sense lead is loose, or the {OUTPUT_ROLES[pulse.gate]}'s leads are reversed."
     return f"{jump} The cell is missing, has a bad contact, or is far smaller than the device."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from bench.config.bench import Bench
 from bench.diagnosis import checks
 from bench.diagnosis.checks import CALIBRATION, Check, shown
-from bench.diagnosis.probe import probing, safe_state_text
+from bench.diagnosis.probe import Observation, probing, remedy, safe_state_text
 from bench.diagnosis.pulses import Pulse, Pulser
 from bench.engine.levels import short_voltages
 from bench.engine.station import OUTPUT_ROLES, missing_protections
@@ -17,8 +17,9 @@ from drivers.roles import End, Gate
 _LARGEST_PULSE, _FIRST_GUESS, _GROWTH, _WEAK_PULSE = 10.0, 0.1, 3.0, 0.25
 # Shares of the rated voltage.
 _MOVEMENT, _CLEAR_MOVEMENT, _NEARLY_FULL, _LEAST_HEADROOM = 0.06, 0.025, 0.8, 0.02
-_SMALLEST_STEPS = 40
-_SHORT_SECONDS, _HEARTBEAT_PATIENCE = 0.5, 2.0
+_ROOM_TO_CHARGE, _ROOM_TO_DISCHARGE = 0.85, 0.04
+_SMALLEST_STEPS, _GIVES_WAY = 25, 0.8
+_LONGEST_MOVE, _SHORT_SECONDS, _HEARTBEAT_PATIENCE = 30.0, 0.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,6 @@ class Examination:
             yield Check("chamber", "ok", f"Its air is at {station.chamber.measure_temperature():.1f} °C.")
         rest = pulser.prepare()
         yield from checks.check_cell(rest, pulser)
-        yield from checks.check_rest(rest, pulser)
         gates = [gate for gate, role in OUTPUT_ROLES.items() if role in self._bench.instruments]
         for gate in reversed(gates) if rest.voltage > _NEARLY_FULL * pulser.top else gates:
             yield from self._path(gate, measures_leads=gate is gates[0])
@@ -102,30 +102,39 @@ class Examination:
 
     def _path(self, gate: Gate, measures_leads: bool) -> Iterator[Check]:
         pulser, name, role = self._pulser, f"{gate.name.lower()} path", OUTPUT_ROLES[gate]
-        volts = pulser.rest().voltage
+        rest, rated = self._make_room(gate), pulser.device.rated_voltage
+        yield from checks.check_rest(rest, pulser)
         most = min(pulser.bearable_current(gate, _MOVEMENT), _LARGEST_PULSE)
         if gate is Gate.DISCHARGE:
-            most = min(most, pulser.drawable_current(volts))
-        elif volts > pulser.top - _LEAST_HEADROOM * pulser.device.rated_voltage:
+            most = min(most, pulser.drawable_current(rest.voltage))
+        elif rest.voltage > pulser.top - _LEAST_HEADROOM * rated:
             advice = "Discharge it a little" if pulser.named else "Name it with --device"
             yield Check(name, "skipped", f"The cell may be too full for a pulse. {advice}.")
             return
         if most < _SMALLEST_STEPS * self._bench.instruments[role].ratings.current_step:
-            yield Check(
-                name, "skipped", f"The {role} cannot give a pulse as small as {shown(most, 'A')}. Charge the cell."
-            )
+            advice = "Use a larger cell, half charged."
+            yield Check(name, "skipped", f"A pulse of {shown(most, 'A')} is too small for the {role}. {advice}")
             return
         for amps in self._currents(gate, most):
             pulse = pulser.pulse(gate, amps)
             yield from checks.check_pulse(pulse, pulser)
-            if pulse.movement > _CLEAR_MOVEMENT * pulser.device.rated_voltage:
+            if pulse.movement > _CLEAR_MOVEMENT * rated or abs(pulse.during.output_current) < _GIVES_WAY * amps:
                 break
         self.strongest = max(self.strongest, pulse.amps)
-        moved = f"{shown(abs(pulse.during.output_current), 'A')} moved the cell by {shown(pulse.movement, 'V')}."
-        yield Check(name, "ok", moved)
+        flowed = shown(abs(pulse.during.output_current), "A")
+        yield Check(name, "ok", f"{flowed} moved the cell by {pulse.movement * 1e3:z.0f} mV.")
         if measures_leads:
             yield from self._leads(pulse)
             yield from checks.check_capacitance(pulse, pulser)
+
+    def _make_room(self, gate: Gate) -> Observation:
+        """A full or empty cell is first moved a little, along the path that has passed already."""
+        pulser, rest = self._pulser, self._pulser.rest()
+        target = (_ROOM_TO_CHARGE if gate is Gate.CHARGE else _ROOM_TO_DISCHARGE) * pulser.top
+        if self.strongest and (rest.voltage > target) == (gate is Gate.CHARGE):
+            pulser.move_to(target, self.strongest, _LONGEST_MOVE)
+            return pulser.rest()
+        return rest
 
     def _currents(self, gate: Gate, most: float) -> Iterable[float]:
         """An unnamed cell gets a small pulse first."""
@@ -182,6 +191,4 @@ class Examination:
 
 
 def _unanswered(error: DriverError) -> Check:
-    named_remedy = ". " in error.problem
-    remedy = "" if named_remedy else " Check its power, its cable, and its port and address in the bench file."
-    return Check(error.role or "bench", "fault", f"{error.problem[0].upper()}{error.problem[1:]}.{remedy}")
+    return Check(error.role or "bench", "fault", f"{error.problem[0].upper()}{error.problem[1:]}{remedy(error)}")

@@ -147,6 +147,8 @@ class Probe:
         while True:
             sample = self._take(HEARTBEAT_PERIOD / 2)
             if sample and (sample.phase == number or sample.broken):
+                if sample.broken:
+                    self.retries.append(("board", "it was reset"))
                 self._beating &= sample.end is End.RUNNING
                 yield sample
                 if sample.end is not End.RUNNING:
@@ -159,6 +161,11 @@ class Probe:
     def has_witness(self, gate: Gate) -> bool:
         """Whether the cell's voltage comes from somewhere other than the instrument that passes the current."""
         return self.station.has_board or "meter" in self.bench.instruments or self._bystander(gate) is not None
+
+    def shut_down(self) -> None:
+        self._beating = False
+        self.unconfirmed = self.station.make_safe()
+        self.station.disconnect()
 
     def _bystander(self, gate: Gate) -> Gate | None:
         """With neither board nor meter, the instrument that is off sees the cell through leads without current."""
@@ -188,11 +195,6 @@ class Probe:
         if role != "board":
             self._beat()
 
-    def shut_down(self) -> None:
-        self._beating = False
-        self.unconfirmed = self.station.make_safe()
-        self.station.disconnect()
-
 
 @contextlib.contextmanager
 def probing(bench: Bench, device: Device | None, seed: int = 0) -> Iterator[Probe]:
@@ -208,8 +210,13 @@ def probing(bench: Bench, device: Device | None, seed: int = 0) -> Iterator[Prob
                 return
             finally:
                 probe.shut_down()
-        remedy = ". Check its power, cable and settings." if isinstance(failure, DriverError) else ""
-        raise CapbenchError(f"{failure}{remedy} {safe_state_text(probe)}") from None
+        ending = remedy(failure) if isinstance(failure, DriverError) else ""
+        raise CapbenchError(f"{failure}{ending} {safe_state_text(probe)}") from None
+
+
+def remedy(error: DriverError) -> str:
+    """The end of the error's sentence, with a remedy unless it has its own."""
+    return "." if ". " in error.problem else ". Check its power, panel and cable, and its entry in the bench file."
 
 
 def safe_state_text(probe: Probe) -> str:

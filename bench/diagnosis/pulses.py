@@ -5,14 +5,15 @@ a sense lead that reads too low can stop the current, but cannot overcharge the 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bench.config.relative import Setup
 from bench.diagnosis.probe import Observation, Probe
 from bench.engine.levels import most_current, top_voltage
 from bench.engine.station import OUTPUT_ROLES
 from bench.models.device import Device
-from drivers.roles import Gate, Phase
+from drivers.errors import DriverError
+from drivers.roles import End, Gate, Phase
 
 SECONDS = 2.0
 _LOOK = 0.6
@@ -125,9 +126,27 @@ class Pulser:
             during = gated if gated and leaked else probe.observe(phase)
         return Pulse(gate, amps, limit, before, leaked, during, self.rest())
 
+    def move_to(self, target: float, amps: float, seconds: float) -> None:
+        """Charges or discharges until the terminals reach `target`, or the time is up."""
+        volts, margin = self.rest().voltage, _SWING / 2 * self.top
+        if target > volts:
+            gate, low, high, limit = Gate.CHARGE, volts - margin, target, min(target + margin, self.top)
+        else:
+            gate, low, high, limit = Gate.DISCHARGE, target, volts + margin, 0.0
+        self.probe.set_level(gate, amps, limit)
+        with self.probe.switched_on(gate):
+            *_, last = self.probe.stream(replace(self.limited(gate, seconds, amps, low, high), max_period=0.5))
+        if last.end not in (End.TIME, End.HIGH_VOLTAGE if gate is Gate.CHARGE else End.LOW_VOLTAGE):
+            raise cut_short(last.end)
+
     def flows(self, gate: Gate, observation: Observation, amps: float) -> bool:
         resolution = self.bench.instruments[OUTPUT_ROLES[gate]].ratings.resolution
         return abs(observation.output_current) > max(_TRICKLE * amps, 3 * resolution)
+
+
+def cut_short(end: End) -> DriverError:
+    cause = end.name.lower().replace("_", " ")
+    return DriverError(f"a measurement was cut short ({cause}). Check the cell, its sense leads and the board")
 
 
 def _stand_in(volts: float) -> Device:
