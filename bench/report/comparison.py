@@ -78,9 +78,9 @@ def _entry(session: Session) -> Entry:
         datetime.fromisoformat(session.info["started"]).timestamp(),
         results.passed,
         outcome(session, results),
-        key_figures(session.device, results, history.measuring_step),
+        key_figures(session.device, results, history),
         fit.values["parameters"] if fit else {},
-        _discharge(results.log, history.measuring_step),
+        _discharge(results.log, history.widest_step),
         failures + all_warnings(session, results, history),
     )
 
@@ -169,7 +169,11 @@ def _trends(entries: Sequence[Entry], one_device: bool) -> Iterator[Plot]:
     """Runs of one device that are a day or more apart are drawn against the date."""
     days = np.array([(entry.started - entries[0].started) / _DAY for entry in entries])
     over_time = one_device and days[-1] >= 1
-    x, x_label = (days, "Time since the first session / d") if over_time else (np.arange(1, len(days) + 1, dtype=float), "Session")
+    x, x_label = (
+        (days, "Time since the first session / d")
+        if over_time
+        else (np.arange(1, len(days) + 1, dtype=float), "Session")
+    )
     for figures in zip(*(entry.figures for entry in entries), strict=True):
         label, (unit, scale) = figures[0].label, _PLOTTED_AS[figures[0].unit]
         values, references = (scale * np.array([(f.value, f.reference) for f in figures], float)).T
@@ -184,5 +188,5 @@ def _discharges(named: Mapping[str, Entry]) -> Iterator[Plot]:
     curves = [Series(name, *entry.discharge) for name, entry in named.items() if entry.discharge]
     if curves:
         drawn = [curves[k] for k in np.unique(np.linspace(0, len(curves) - 1, _MOST_CURVES).round().astype(int))]
-        title = "Last discharge" + (f" ({len(drawn)} of {len(curves)})" if len(drawn) < len(curves) else "")
+        title = "Discharge" + (f" ({len(drawn)} of {len(curves)})" if len(drawn) < len(curves) else "")
         yield Plot(title, "Charge given / C", "Voltage / V", drawn)

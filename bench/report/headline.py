@@ -1,11 +1,11 @@
 """What a report leads with: the outcome, capacitance and ESR against their ratings, and the warnings."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from bench.models.circuits import ThreeBranch
 from bench.models.device import Device
 from bench.report.history import History
+from bench.results.finding import Table
 from bench.results.pipeline import Results
 from bench.session.folder import Session
 from bench.units import format_quantity
@@ -69,13 +69,20 @@ def outcome(session: Session, results: Results) -> Outcome:
     return Outcome("Completed", "plain", "The protocol sets no limits, so there is no pass or fail.")
 
 
+def leading_tables(results: Results) -> list[Table]:
+    """The summary of the protocol's first analysis, and the fitted parameters wherever they come."""
+    findings = enumerate(results.findings.values())
+    counts = [(each, 2 if each.name == "fit" else int(index == 0)) for index, each in findings]
+    return [table for finding, count in counts for table in finding.tables[:count]]
+
+
 def all_warnings(session: Session, results: Results, history: History) -> list[str]:
     of_findings = (f"{each.title}: {warning}" for each in results.findings.values() for warning in each.warnings)
     return [*history.warnings, *results.warnings, *of_findings, *(session.info.get("warnings") or ())]
 
 
-def key_figures(device: Device, results: Results, step: dict[str, Any] | None) -> tuple[KeyFigure, KeyFigure]:
-    """Each from the best source that has it. `step` is the one whose quick figures serve as a last resort."""
+def key_figures(device: Device, results: Results, history: History) -> tuple[KeyFigure, KeyFigure]:
+    """Each from the best source that has it."""
     capacitances: list[tuple[float | None, str]] = []
     resistances: list[tuple[float | None, str]] = []
     if standard := results.findings.get("capacitance"):
@@ -87,10 +94,10 @@ def key_figures(device: Device, results: Results, step: dict[str, Any] | None) -
             volts = _MID_WINDOW * device.rated_voltage
             immediate = model.c1 + model.c_var * volts + model.c_quad * volts**2
             capacitances.append((immediate, f"Fitted model, first branch at {volts:.3g} V"))
-    if step:
-        source = f"Quick figure of step {step.get('step')}, a {step.get('kind')}"
-        capacitances.append((step.get("capacitance_f"), source))
-        resistances.append((step.get("esr_ohm"), source))
+    if step := history.widest_step:
+        capacitances.append((step["capacitance_f"], f"Quick figure of step {step['step']}, a {step['kind']}"))
+    if step := history.strongest_step:
+        resistances.append((step["esr_ohm"], f"Quick figure of step {step['step']}, a {step['kind']}"))
     esr_reference = "the rated" if device.rated_esr else "the device model's"
     return (
         KeyFigure("Capacitance", "F", *_best(capacitances), device.rated_capacitance, "the rated"),

@@ -1,7 +1,8 @@
 """A run's steps and incidents, read in one pass and in bounded memory."""
 
+import math
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from bench.report.events import UNREMARKABLE, Event, event_row, unconfirmed
@@ -12,6 +13,8 @@ from bench.session.folder import Session
 from bench.units import format_duration
 
 _AT_EACH_END = 40
+_NEARLY = 0.7
+_OWN_ENDS = ("voltage", "time", "current")
 _FIGURES = {
     "Start": ("start_s", "s"),
     "Duration": ("duration_s", "s"),
@@ -31,12 +34,13 @@ _COUNTED = {
 
 @dataclass(frozen=True)
 class History:
-    """`measuring_step` is the last whole discharge with quick figures, or else the last such charge."""
+    """The quick figures to trust most are the capacitance of `widest_step` and the ESR of `strongest_step`."""
 
     steps: Table
     events: Table
     step_count: int
-    measuring_step: Event | None
+    widest_step: Event | None
+    strongest_step: Event | None
     warnings: list[str]
 
 
@@ -60,10 +64,32 @@ class _Ends:
         return name if whole else f"{name}: the first and the last {_AT_EACH_END} of {self.count:,}"
 
 
+class _Best:
+    """The last step that has `figure` and nearly the highest merit. A discharge goes before any charge."""
+
+    def __init__(self, figure: str, merit: Callable[[Event], float]) -> None:
+        self._figure, self._merit = figure, merit
+        self._highest: dict[str, float] = {}
+        self._steps: dict[str, Event] = {}
+
+    def offer(self, step: Event) -> None:
+        if step.get(self._figure) is None or step.get("ended_by") not in _OWN_ENDS:
+            return
+        kind, merit = step["kind"], self._merit(step)
+        self._highest[kind] = max(self._highest.get(kind, 0.0), merit)
+        if merit >= _NEARLY * self._highest[kind]:
+            self._steps[kind] = step
+
+    @property
+    def step(self) -> Event | None:
+        return self._steps.get("discharge") or self._steps.get("charge")
+
+
 def read_history(session: Session) -> History:
     steps, incidents = _Ends(), _Ends()
     counts: Counter[str] = Counter()
-    measuring: dict[str, Event] = {}
+    widest = _Best("capacitance_f", lambda step: abs(step["end_voltage_v"] - step["start_voltage_v"]))
+    strongest = _Best("esr_ohm", lambda step: abs(step["charge_c"]) / (step["duration_s"] or math.inf))
     safe: Event = {}
 
     def noting_incidents() -> Iterator[Event]:
@@ -76,15 +102,16 @@ def read_history(session: Session) -> History:
 
     for step in stream_steps(noting_incidents()):
         steps.add(step)
-        if step.get("capacitance_f") is not None and step.get("ended_by") in ("voltage", "time", "current"):
-            measuring[step["kind"]] = step
+        widest.offer(step)
+        strongest.offer(step)
     warnings = unconfirmed(safe)
     warnings += [f"{text}: {counts[kind]:,}. See the events." for kind, text in _COUNTED.items() if counts[kind]]
     return History(
         Table(steps.title("Steps"), ("Step", "Kind", *_FIGURES, "Ended by"), [_step_row(step) for step in steps]),
         Table(incidents.title("Events"), ("Time", "Event", "Detail"), [event_row(event) for event in incidents]),
         steps.count,
-        measuring.get("discharge") or measuring.get("charge"),
+        widest.step,
+        strongest.step,
         warnings,
     )
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bench.logs.log import Log
 from bench.models.network import Array
-from bench.report.headline import all_warnings, key_figures, outcome
+from bench.report.headline import all_warnings, key_figures, leading_tables, outcome
 from bench.report.history import read_history
 from bench.report.plots import PlotWriter, plot_html
 from bench.report.setup import protocol_outline, setup_tables
@@ -17,7 +17,7 @@ from bench.results.verdicts import verdict_table
 from bench.session.folder import Session
 from bench.units import format_duration
 
-__all__ = ["plot_html", "render_page", "save_page", "write_findings", "write_report"]
+__all__ = ["plot_html", "record_plots", "render_page", "save_page", "write_findings", "write_report"]
 
 
 def write_report(session: Session, results: Results, path: str | Path) -> None:
@@ -28,13 +28,14 @@ def write_report(session: Session, results: Results, path: str | Path) -> None:
         session=session,
         name=session.folder.resolve().name,
         outcome=outcome(session, results),
-        figures=key_figures(session.device, results, history.measuring_step),
+        figures=key_figures(session.device, results, history),
         duration=format_duration(log.time[-1] if log else 0),
         rows=len(log) if log else 0,
         limits=verdict_table(results.verdicts),
+        leading=leading_tables(results),
         findings=list(results.findings.values()),
         warnings=all_warnings(session, results, history),
-        record=list(_record_plots(log)) if log else [],
+        record=list(record_plots(log)) if log else [],
         history=history,
         setup=setup_tables(session),
         outline=protocol_outline(session),
@@ -51,7 +52,8 @@ def write_findings(findings: Sequence[Finding], path: str | Path, title: str | N
     save_page(render_page(title, render("findings.html", title=title, findings=findings, draw=draw)), path)
 
 
-def _record_plots(log: Log) -> Iterator[Plot]:
+def record_plots(log: Log) -> Iterator[Plot]:
+    """Voltage, current and any temperatures against test time."""
     channels: dict[tuple[str, str], dict[str, Array | None]] = {
         ("Voltage", "V"): {"Voltage": log.voltage},
         ("Current", "A"): {"Current": log.current},
@@ -60,3 +62,6 @@ def _record_plots(log: Log) -> Iterator[Plot]:
     for (title, unit), columns in channels.items():
         if series := [Series(name, log.time, values) for name, values in columns.items() if values is not None]:
             yield Plot(title, "Time / s", f"{title} / {unit}", series, against_test_time=True)
+
+
+_record_plots = record_plots

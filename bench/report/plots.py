@@ -10,7 +10,7 @@ from markupsafe import Markup
 from bench.models.network import Array
 from bench.report.shell import render
 from bench.report.thinning import Rows, even_starts, extremes
-from bench.report.timeline import Timeline
+from bench.report.timeline import Timeline, timeline_between
 from bench.results.finding import Plot, Series
 
 _MOST_ON_A_LINE = 32_000
@@ -61,9 +61,8 @@ def _kept_rows(x: Array, curves: list[Array], timeline: Timeline | None, most: i
         return np.arange(len(x))
     buckets = most // (8 * len(curves))
     starts = even_starts(len(x), buckets)
-    if np.all(x[1:] >= x[:-1]):
-        edges = timeline.even_times(buckets) if timeline else np.linspace(x[0], x[-1], buckets, endpoint=False)
-        starts = np.union1d(starts, np.searchsorted(x, edges).clip(max=len(x) - 1))
+    if np.all(x[1:] >= x[:-1]) and (axis := timeline or timeline_between(x[[0, -1]], [""])):
+        starts = np.union1d(starts, axis.bucket_starts(x, buckets))
     return np.unique(np.concatenate([extremes(curve, starts) for curve in curves]))
 
 

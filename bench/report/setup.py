@@ -16,12 +16,8 @@ _CALIBRATION_UNITS = {"offset": "A", "voltage_offset": "V", "clock_error": "%"}
 
 
 def setup_tables(session: Session) -> list[Table]:
-    return [
-        _instruments(session),
-        _calibration(session),
-        Table("Device file", ("Key", "Value"), list(islice(_flattened(session.info["device"]), _MOST_LINES))),
-        _run(session),
-    ]
+    device = Table("Device file", ("Key", "Value"), list(islice(_flattened(session.info["device"]), _MOST_LINES)))
+    return [_instruments(session), _calibration(session), _run(session), device]
 
 
 def protocol_outline(session: Session) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bench.logs.log import Log
 from bench.models.network import Array
+from bench.report.thinning import Rows
 
 MOST_STEPS = 400
 # With this power of the duration as its width, 12 h is 2.7 times as wide as 13 s.
@@ -23,9 +24,10 @@ class Timeline:
     positions: Array
     kinds: list[str]
 
-    def even_times(self, count: int) -> Array:
-        """Times that lie evenly along the axis."""
-        return np.interp(np.linspace(0, 1, count, endpoint=False), self.positions, self.times)
+    def bucket_starts(self, time: Array, count: int) -> Rows:
+        """The rows that cut `time` into `count` buckets of one width on the axis, and again at each step's end."""
+        cuts = np.interp(np.linspace(0, 1, count, endpoint=False), self.positions, self.times)
+        return np.searchsorted(time, np.union1d(cuts, self.times), "right").clip(max=len(time) - 1)
 
     def as_json(self) -> dict[str, Any]:
         return {"times": self.times.tolist(), "positions": self.positions.tolist(), "kinds": self.kinds}
@@ -56,4 +58,6 @@ def timeline_between(edges: Array, kinds: Sequence[str]) -> Timeline | None:
     durations = np.diff(edges)
     lasting = np.flatnonzero(durations > 0)
     positions = np.r_[0.0, np.cumsum(durations[lasting] ** _COMPRESSION)]
-    return Timeline(np.r_[edges[0], edges[lasting + 1]], positions / positions[-1], [kinds[k] for k in lasting.tolist()])
+    return Timeline(
+        np.r_[edges[0], edges[lasting + 1]], positions / positions[-1], [kinds[k] for k in lasting.tolist()]
+    )

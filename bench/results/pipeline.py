@@ -18,7 +18,7 @@ from bench.results.registry import analysis_names, resolve
 from bench.results.verdicts import Verdict, judge
 from bench.session.folder import INFO, RESULTS, Session
 
-_TRACKERS = ("track", "estimators")
+_TRACKERS = ("track", "estimators", "identification")
 
 
 @dataclass(frozen=True)

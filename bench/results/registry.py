@@ -15,6 +15,7 @@ _NAMES = (
     "efficiency",
     "estimators",
     "fit",
+    "identification",
     "impedance",
     "leakage",
     "module",

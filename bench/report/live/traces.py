@@ -33,11 +33,10 @@ class Traces:
         while self.rows > self._stride * _BUCKETS:
             self._stride *= 2
         timeline = self._timeline()
-        times = timeline.even_times(_BUCKETS) if timeline else np.empty(0)
         for name, values in channels.items():
             new, none = np.array([numbers, time, values]), np.empty((3, 0))
             self._latest[name] = np.hstack([self._latest.get(name, none), new])[:, -LATEST_ROWS:].copy()
-            self._whole[name] = self._thinned(np.hstack([self._whole.get(name, none), new]), times)
+            self._whole[name] = self._thinned(np.hstack([self._whole.get(name, none), new]), timeline)
 
     def whole(self) -> tuple[Curves, Timeline | None]:
         return _curves(self._whole), self._timeline()
@@ -60,13 +59,15 @@ class Traces:
                 self._kinds.append(kind)
             self._edges[-1] = moment
 
-    def _thinned(self, points: Array, times: Array) -> Array:
-        """Buckets of rows only ever merge in pairs, so no extreme is lost. Splitting at `times` serves short steps."""
+    def _thinned(self, points: Array, timeline: Timeline | None) -> Array:
+        """Buckets of rows only ever merge in pairs, so no extreme is lost. The timeline's cuts serve short steps."""
         if points.shape[1] <= 4 * _BUCKETS:
             return points
         numbers, time, values = points
         starts = np.flatnonzero(np.diff(numbers // self._stride, prepend=-1))
-        return points[:, extremes(values, np.union1d(starts, np.searchsorted(time, times).clip(max=len(time) - 1)))]
+        if timeline:
+            starts = np.union1d(starts, timeline.bucket_starts(time, _BUCKETS))
+        return points[:, extremes(values, starts)]
 
 
 def _curves(points: Mapping[str, Array]) -> Curves:

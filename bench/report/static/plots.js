@@ -10,11 +10,6 @@ const CONFIG = {
   modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
 };
 
-// Plotly reads tags in its labels, and users' text must stay text.
-function plain(text) {
-  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-}
-
 function axis(label, logarithmic = false) {
   return {
     title: { text: plain(label), standoff: 8 }, type: logarithmic ? "log" : "linear", exponentformat: "power",
@@ -52,7 +47,7 @@ function traces(figure, timeline = null) {
     const curve = {
       ...shared, y: series.y, mode: series.style === "points" || x.length === 1 ? "markers" : "lines",
       line: { color: colour, width: 1.5, dash: series.style === "dashed" ? "5px,4px" : "solid" },
-      marker: { color: colour, size: x.length > 200 ? 3.5 : 7 },
+      marker: { color: colour, size: x.length > 60 ? 3.5 : 7 },
       customdata: series.x, hovertemplate: timeline ? "%{y:.5~g} at %{customdata:,.2f} s" : "%{y:.5~g} at %{x:.5~g}",
     };
     return [...band, curve];

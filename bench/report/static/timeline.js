@@ -1,5 +1,10 @@
 "use strict";
 
+// Plotly reads tags in its labels, and users' text must stay text.
+function plain(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
 // Test time as h:mm:ss, with as many decimals as `resolution`, in seconds, calls for.
 function clock(seconds, resolution = 1) {
   const decimals = Math.min(6, Math.max(0, Math.ceil(-Math.log10(resolution) - 1e-9)));
@@ -39,6 +44,7 @@ function roundInterval(least) {
 class Timeline {
   static SHADES = { charge: "#fdf0e3", discharge: "#e6f0fb", hold: "#fbf7dc", short: "#f0f1f3", profile: "#eaf6ee" };
   static TICK_PIXELS = 84;
+  static LETTER_PIXELS = 5.4;
 
   constructor({ times, positions, kinds }, byStep) {
     const span = times.at(-1) - times[0];
@@ -100,12 +106,13 @@ class Timeline {
   }
 
   labels(range, pixels) {
-    const fits = (step) => ((step.to - step.from) * pixels) / (range[1] - range[0]) > 4.6 * Math.max(step.kind.length, 8);
+    const letters = (step) => ((step.to - step.from) * pixels) / (range[1] - range[0]) / Timeline.LETTER_PIXELS;
+    const name = (step) => (step.kind.length <= letters(step) ? step.kind : `${step.kind.slice(0, 5)}.`);
     return this.visibleSteps(range)
-      .filter((step) => this.kinds.length > 1 && fits(step))
+      .filter((step) => this.kinds.length > 1 && letters(step) >= Math.max(6, duration(step.lasts).length))
       .map((step) => ({
         x: (step.from + step.to) / 2, y: 1, yref: "paper", yanchor: "bottom", showarrow: false, borderpad: 0,
-        text: `${step.kind}<br>${duration(step.lasts)}`, font: { size: 10, color: "#5b6675" },
+        text: `${plain(name(step))}<br>${duration(step.lasts)}`, font: { size: 10, color: "#5b6675" },
       }));
   }
 }

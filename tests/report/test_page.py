@@ -1,0 +1,98 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from bench.config.device import load_device
+from bench.report.page import write_report
+from bench.results.pipeline import analyse_session
+from tests.report.folders import Folder
+from tests.report.reading import HOSTILE, curves_of, specs_in, text_of
+
+CELL = load_device("maxwell-50f")
+
+
+def report_of(session):
+    path = session.folder.with_suffix(".html")
+    write_report(session, analyse_session(session, write=False), path)
+    return path.read_text(encoding="utf-8")
+
+
+def test_the_report_leads_with_the_verdict_and_ends_with_the_setup(tmp_path):
+    extra = "analysis: [track, fit, leakage]\nlimits: {fill.duration_s: {max: 10 s}, rest.duration_s: {min: 1 h}}"
+    session = Folder(tmp_path / "run", extra, replace(CELL, rated_esr=0.02)).run_protocol().end()
+    page = report_of(session)
+    # At 60 % of 2.7 V the first branch holds 40 F + 9.1 F/V · 1.62 V; 22 mΩ, 3 Ω and 43 Ω in parallel are 21.8 mΩ.
+    expected = [
+        "Maxwell BCAP0050 Simulated",
+        "Fail Limits not met: 1 of 2",
+        "Capacitance 54.74 F 109 % of the rated 50 F",
+        "ESR 21.8 mΩ 109 % of the rated 20 mΩ",
+        "fill.duration_s 13.19 s at most 10 s fail",
+        "95 % interval",
+        "Warnings The analysis 'leakage' gave no result",
+        "Model against measurement",
+        "1 charge (fill) 0 s 13.2 s",
+        "source zup ZUP 6-33",
+        "Calibration",
+        "discharge at 1 A until 500 mV",
+    ]
+    places = [text_of(page).index(words) for words in expected]
+    assert places == sorted(places)
+    assert text_of(page).count("Fitted parameters") == 1
+    assert curves_of(specs_in(page))["Voltage", "Voltage"][1] == pytest.approx(session.log().voltage, abs=1e-6)
+
+
+def test_the_standard_capacitance_goes_before_the_fit(tmp_path):
+    folder = Folder(tmp_path / "run", "analysis: [fit, capacitance]\nlimits: {capacitance: {min: 40 F}}")
+    folder.run("charge", 1.0, high=2.7)
+    folder.run("discharge", -1.0, longest=0.1, low=0.5)
+    session = folder.end()
+    farads = analyse_session(session, write=False).findings["capacitance"].values["capacitance_f"]
+    assert f"Pass Limits met: 1 of 1. Capacitance {farads:.4g} F" in text_of(report_of(session))
+
+
+def test_quick_figures_come_from_the_steps_that_measure_them_best(folder):
+    for number, (swept, amperes, farads, ohms) in enumerate([(2.0, 0.1, 51, 0.09), (0.1, 10, 70, 0.02)], 1):
+        figures = {"start_voltage_v": 2.7, "end_voltage_v": 2.7 - swept, "duration_s": 1, "charge_c": -amperes}
+        quick = {"capacitance_f": farads, "esr_ohm": ohms, "ended_by": "time"}
+        folder.event("step-end", step=number, kind="discharge", **figures, **quick)
+    text = text_of(report_of(folder.end()))
+    assert "Capacitance 51 F 102 % of the rated 50 F Quick figure of step 1" in text
+    assert "ESR 20 mΩ" in text
+
+
+def test_a_tripped_run_without_rows_still_has_a_report(folder):
+    folder.event("safe", confirmed=["board"], unconfirmed={"load": "no reply"})
+    text = text_of(report_of(folder.end("tripped", "the cell is reversed")))
+    assert "Tripped A protection stopped the run. the cell is reversed" in text
+    assert "Warnings The load was NOT confirmed off: no reply Nothing was analysed" in text
+
+
+def test_a_real_run_is_not_marked_and_shows_its_calibration(folder):
+    board = {"driver": "pic-board", "port": "COM4", "calibration": {"voltage_gain": "1.002", "current_offset": "3 mA"}}
+    folder.update(
+        simulated=False, bench={"source": {"driver": "zup", "model": "36-24", "port": "COM3"}, "board": board}
+    )
+    text = text_of(report_of(folder.run_protocol().end()))
+    assert "simulated" not in text.lower()
+    assert "Voltage gain 1.002 Voltage offset 0 V Current gain 1 Current offset 3 mA" in text
+
+
+def test_the_tables_of_a_long_run_are_bounded(folder):
+    kinds = ("step-end", "retry")
+    events = ({"time_s": n, "event": kind, "step": n, "kind": "rest"} for n in range(1, 5001) for kind in kinds)
+    folder.append("events.jsonl", "".join(json.dumps(event) + "\n" for event in events))
+    page = report_of(folder.end())
+    assert page.count("<tr>") < 220
+    assert "Steps: the first and the last 40 of 5,000" in page
+    assert "<tr><td>5000</td><td>rest</td>" in page
+    assert "had to be repeated: 5,000" in page
+
+
+def test_users_text_stays_text(tmp_path):
+    folder = Folder(tmp_path / "run", f"description: '{HOSTILE}'", replace(CELL, name=HOSTILE), warnings=[HOSTILE])
+    folder.run("rest", duration=1, name=HOSTILE)
+    page = report_of(folder.end("failed", HOSTILE))
+    assert "<img src=x" not in page
+    assert text_of(page).count(HOSTILE) == 8
