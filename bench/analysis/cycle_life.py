@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.analysis.capacitance import capacitance_between, measure_drop
 from bench.analysis.cycles import Cycle, find_cycles
@@ -47,7 +48,7 @@ def measure_cycle_life(
     if np.isnan(capacitance).all():
         raise InputError("cycle life needs several rows within each discharge. Sample faster.", log.name)
     margins = {"capacitance": relative(capacitance) - capacitance_below, "ESR": esr_above - relative(esr)}
-    ends = [(int(number[np.argmax(margin < 0)]), name) for name, margin in margins.items() if (margin < 0).any()]
+    ends = [(int(number[past.argmax()]), name) for name, margin in margins.items() if (past := _past(margin)).any()]
     end, ended_by = min(ends) if ends else (None, None)
     projections = [cycle for margin in margins.values() if not ends and (cycle := _projected(number, margin))]
     projected = min(projections, default=None)
@@ -72,6 +73,11 @@ def _figures(cycle: Cycle) -> tuple[float | None, ...]:
         cycle.efficiency if cycle.closed else None,
         cycle.coulombic_efficiency if cycle.closed else None,
     )
+
+
+def _past(margin: Array) -> NDArray[np.bool_]:
+    """One stray cycle does not end a life: the next must be past the limit too, if there is one."""
+    return (margin < 0) & np.r_[margin[1:] < 0, True]
 
 
 def _projected(number: Array, margin: Array) -> int | None:

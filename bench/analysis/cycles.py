@@ -1,12 +1,11 @@
 """Pairs each charge with the discharge that follows it."""
 
+import math
 from dataclasses import dataclass
 
 from bench.analysis.phases import Phase, find_phases
 from bench.errors import InputError
 from bench.logs.log import Log
-
-_CLOSED_WITHIN = 0.03
 
 
 @dataclass(frozen=True)
@@ -97,12 +96,13 @@ def _is_cycle(charging: tuple[Phase, ...], discharging: tuple[Phase, ...]) -> bo
 
 
 def _returns(before: tuple[Phase, ...], charging: tuple[Phase, ...], discharging: tuple[Phase, ...]) -> bool:
-    """True if the charge given matches that taken, or the cycle ends at the voltage it started from."""
-    if abs(1 + _charge(discharging) / _charge(charging)) < _CLOSED_WITHIN:
+    """True if the charge given matches that taken, or the discharge before ended as this one does."""
+    if math.isclose(_charge(charging), -_charge(discharging), rel_tol=0.005):
         return True
+    if not before or not math.isclose(before[0].mean_current, discharging[0].mean_current, rel_tol=0.1):
+        return False
     end = discharging[-1].end_voltage
-    start = before[-1].end_voltage if before else charging[0].start_voltage
-    return abs(end - start) < _CLOSED_WITHIN * (charging[-1].end_voltage - end)
+    return abs(end - before[-1].end_voltage) < 0.02 * (charging[-1].end_voltage - end)
 
 
 def _charge(phases: tuple[Phase, ...]) -> float:

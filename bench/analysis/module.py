@@ -106,8 +106,9 @@ def _constant_current_part(phase: Phase) -> Phase | None:
         return None
     current = -phase.current
     setpoint = np.percentile(current, 75)
-    # Where a file has no current column, the drop-out shows only in the voltage.
-    regulated = np.flatnonzero((current > 0.97 * setpoint) & (phase.voltage > 0.1 * phase.voltage[0]))
+    # A current that never varies was declared, not measured, so it cannot show the drop-out near 0 V.
+    floor = 0.1 * phase.voltage[0] if np.ptp(current) == 0 else 0.0
+    regulated = np.flatnonzero((current > 0.97 * setpoint) & (phase.voltage > floor))
     if len(regulated) < _FEWEST_ROWS:
         return None
     part = Phase(phase.kind, phase.start, phase.start + int(regulated[-1]) + 1, phase.log)

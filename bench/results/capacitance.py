@@ -78,10 +78,16 @@ def _summary(test: DischargeTest, volts: Window) -> Table:
 
 def _listing(tests: list[DischargeTest]) -> Table:
     rows = [
-        (shown(t.phase.start_time, "s"), shown(t.current, "A"), shown(t.capacitance, "F"), shown(t.esr, "ohm", 3))
-        for t in tests
+        (
+            shown(test.phase.start_time, "s"),
+            shown(test.current, "A"),
+            shown(test.capacitance, "F"),
+            shown(test.esr, "ohm", 3),
+            shown(test.drop.error if test.drop else None, "ohm", 2),
+        )
+        for test in tests
     ]
-    return excerpt("Discharges", ("Start", "Current", "Capacitance", "ESR"), rows)
+    return excerpt("Discharges", ("Start", "Current", "Capacitance", "ESR", "Its standard error"), rows)
 
 
 def _plots(test: DischargeTest, volts: Window) -> Iterator[Plot]:

@@ -70,6 +70,11 @@ def test_an_open_cycle_is_not_passed_off_as_a_round_trip():
     assert "not round-trip" in finding.warnings[0]
 
 
+def test_the_first_cycle_at_a_new_power_is_not_closed():
+    cell = cycled(IDEAL, 3, 3, low=10).drive(power=7, until=20).drive(power=-7, until=10)
+    assert [each.cycle.closed for each in measure_cycling(cell.log())] == [False, True, True, False]
+
+
 @pytest.mark.parametrize("end", [15, 10, 0])
 def test_the_ragone_curve_matches_the_closed_form(end):
     curve = ragone(IDEAL, 20, end, points=6)

@@ -46,6 +46,13 @@ def test_only_a_clear_and_near_trend_is_projected(fade, expected):
     assert (life.end_of_life, life.projected_end_of_life) == (None, expected)
 
 
+def test_one_stray_cycle_does_not_end_a_life():
+    cell = Recorder(NEW)
+    for esr in (0.05, 0.12, 0.05, 0.12):
+        cell.swap(replace(NEW, r1=esr)).drive(current=2, until=2.7).drive(current=-2, until=1.35)
+    assert measure_cycle_life(cell.log()).end_of_life == 4
+
+
 def test_a_hold_counts_with_its_charge():
     cell = Recorder(NEW, 1.45).drive(current=2, until=2.7).hold(2.7, 5, every=0.1).drive(current=-2, until=1.35)
     (cycle,) = find_cycles(cell.log())
