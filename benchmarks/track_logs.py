@@ -1,9 +1,12 @@
 """Logs with a known truth, for the tracker's benchmarks and tests."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bench.logs.log import Log
 from bench.models.device import Device
+from bench.models.network import Array
 from bench.models.simulation import Cell, Trajectory, simulate
 
 _LONGEST_STEP = 900.0
@@ -44,3 +47,25 @@ def duty_cycle(
 
 def rows_from(log: Log, first: int) -> Log:
     return Log(log.time[first:], log.voltage[first:], log.current[first:])
+
+
+def relative_rms(estimate: Array, truth: Array) -> float:
+    return float(np.sqrt(np.mean((estimate - truth) ** 2) / np.mean(truth**2)))
+
+
+def ageing_cycles(device: Device, cycles: int, capacitance: float, resistance: float) -> tuple[Log, Array]:
+    """Cycles of a three-branch cell whose capacitances and r1 go steadily to these shares. Also gives the energy."""
+    fresh, rng, state = device.model, np.random.default_rng(0), np.zeros(3)
+    parts = []
+    for age in np.linspace(0, 1, cycles):
+        shrunk = {name: getattr(fresh, name) * (1 + age * (capacitance - 1)) for name in ("c1", "c_var", "c2", "c3")}
+        model = replace(fresh, r1=fresh.r1 * (1 + age * (resistance - 1)), **shrunk)
+        for sign, limit in ((1, {"high": device.rated_voltage}), (-1, {"low": 0.4 * device.rated_voltage})):
+            amps = sign * device.max_current * rng.uniform(0.05, 0.3)
+            seconds = int(Cell(model, state).run(_LONGEST_STEP, current=amps, **limit).duration)
+            current = np.r_[0.0, np.full(seconds, amps), np.zeros(rng.integers(60))]
+            part = simulate(model, np.arange(len(current)), current, state)
+            parts.append(np.array([part.voltage, current, part.stored_energy])[:, 1:])
+            state = part.states[-1]
+    voltage, current, energy = np.hstack(parts)
+    return Log(np.arange(float(len(current))), rng.normal(voltage, 1e-3).round(3), current), energy

@@ -27,6 +27,7 @@ def tracker_source(device: Device, name: str = "tracker", noise: Noise = PAPER_N
         "settling_variance": max(noise.voltage, kernel.VOLTMETER_NOISE * device.rated_voltage) ** 2,
         "fade_time": kernel.FADE_TIME,
         "settling_time": kernel.SETTLING_TIME,
+        "surprise": kernel.SURPRISE,
         "stride": kernel.STRIDE,
         "margin": kernel.MARGIN * device.rated_voltage,
     }

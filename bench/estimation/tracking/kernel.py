@@ -24,6 +24,8 @@ FADE_TIME, SETTLING_TIME = 30.0, 600.0
 # Shares of the rated voltage: the longest move with the capacitances frozen, the slack around the possible
 # states, and the noise assumed while settling.
 STRIDE, MARGIN, VOLTMETER_NOISE = 0.02, 0.02, 4e-4
+# In standard deviations.
+SURPRISE = 4.0
 _SERIES_REACH, _SERIES_TOLERANCE = 0.25, 1e-4
 _INVERSE_FACTORIAL = 1 / np.cumprod([1.0, *range(1, 8)])
 
@@ -161,6 +163,18 @@ def _rejoin(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, dt: f
 
 
 @_inlined
+def _allow_for_surprise(b: Any, x: Array, p: Array, open_volts: float, r: float) -> None:
+    """While settling, the filter would blame a spike on the slow capacitors. The first, by the terminal, takes it."""
+    innovation, variance = open_volts, r
+    for j in range(len(b)):
+        innovation -= b[j] * x[j]
+        for k in range(len(b)):
+            variance += b[j] * p[j, k] * b[k]
+    if innovation**2 > SURPRISE**2 * variance:
+        p[0, 0] += (innovation / b[0]) ** 2
+
+
+@_inlined
 def _correct(b: Any, x: Array, p: Array, gain: Array, open_volts: float, r: float) -> tuple[float, float]:
     """Equations 24 to 26. Gives the innovation, and the part of it that the state took up."""
     n = len(b)
@@ -239,6 +253,8 @@ def filter_rows(
         s.age += dt
         s.charge += i * dt
         s.throughput += abs(i) * dt
+        if s.age < SETTLING_TIME:
+            _allow_for_surprise(b, x, p, open_volts, r)
         out[row, INNOVATION], out[row, CORRECTION] = _correct(b, x, p, vector, open_volts, r)
         _confine(n, capacitors, s, x, open_volts, shown)
         _report(n, capacitors, s, shown, p, vector, out, row)

@@ -57,18 +57,19 @@ def find_misfit(log: Log, device: Device, tracked: Track) -> Misfit:
     limit = _LIMIT * device.rated_voltage
     beyond = median_filter(np.abs(drift), _NEIGHBOURS, mode="mirror") > limit
     since = float(log.time[starts[beyond.argmax()]]) if beyond.any() else None
-    extra = _extra_resistance(log.current, correction, visible=limit / 5)
+    extra = _extra_resistance(log.current, tracked.innovation, correction, visible=limit / 5)
     wrong = abs(extra) > _RESISTANCE_LIMIT * tracked.model.network().resistance
     return Misfit(log.time[np.r_[starts[1:], len(log)] - 1], drift, limit, since, extra if wrong else None)
 
 
-def _extra_resistance(current: Array, correction: Array, visible: float) -> float:
+def _extra_resistance(current: Array, innovation: Array, correction: Array, visible: float) -> float:
     """The jump that the model missed at a switch, per ampere; zero unless several switches show it above the noise."""
     least = _SWITCH * np.abs(current).max()
     rows = np.flatnonzero(np.abs(np.diff(current[:-_SWITCH_ROWS])) > least)[-_LAST_SWITCHES:]
     steps = current[rows + 1 + _SWITCH_ROWS] - current[rows]
     rows, steps = rows[np.abs(steps) > least], steps[np.abs(steps) > least]
-    missed = np.array([correction[row + 1 : row + 2 + _SWITCH_ROWS].sum() for row in rows])
+    taken_up = np.array([correction[row : row + 1 + _SWITCH_ROWS].sum() for row in rows])
+    missed = taken_up + innovation[rows + 1 + _SWITCH_ROWS] - innovation[rows]
     if len(rows) < 3 or np.median(np.abs(missed)) < visible:
         return 0.0
     return float(np.median(missed / steps))
