@@ -24,9 +24,9 @@ def evaluate(evidence: Evidence, options: Options) -> Finding:
 def capacitance_finding(
     log: Log, rated_voltage: float, window: Window = CAPACITANCE_WINDOW, esr_window: Window = ESR_WINDOW
 ) -> Finding:
-    """Of several discharges, the last at constant current gives the headline figures."""
+    """Of several discharges, the last at constant current with a clear ESR gives the headline figures."""
     tests = measure_capacitance(log, rated_voltage, window, esr_window)
-    test = max(reversed(tests), key=lambda test: test.constant_current)
+    test = max(reversed(tests), key=lambda test: (test.constant_current, _has_clear_esr(test)))
     volts = max(window) * rated_voltage, min(window) * rated_voltage
     return Finding(
         name="capacitance",
@@ -42,6 +42,10 @@ def capacitance_finding(
         plots=list(_plots(test, volts)),
         warnings=list(_warnings(test, rated_voltage, esr_window)),
     )
+
+
+def _has_clear_esr(test: DischargeTest) -> bool:
+    return test.drop is not None and test.drop.error <= 0.05 * test.drop.esr
 
 
 def _values(test: DischargeTest) -> dict[str, Any]:
@@ -118,7 +122,7 @@ def _warnings(test: DischargeTest, rated_voltage: float, esr_window: Window) -> 
     elif not drop.resolved:
         yield "There is no ESR: the step at the switch is lost in the noise. Discharge at a higher current."
     else:
-        if drop.error > 0.05 * drop.esr:
+        if not _has_clear_esr(test):
             yield f"Noise leaves the ESR uncertain by {2 * drop.error / drop.esr:.0%}. A higher current would help."
         if not 0.7 < drop.window[1] / esr_window[1] < 1.3:
             yield (

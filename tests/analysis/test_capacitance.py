@@ -83,6 +83,11 @@ def test_the_hold_is_reported_and_the_last_constant_current_leads():
     assert values["discharges"][0]["hold_s"] > 1
 
 
+def test_a_clear_esr_leads_over_a_later_noisy_one():
+    cell = discharge().drive(current=3, until=3).rest(1, 0.1).drive(current=-0.05, until=1, every=0.2)
+    assert capacitance_finding(cell.log(noise=1e-3), 3).values["current_a"] == pytest.approx(3)
+
+
 def test_a_log_that_starts_under_load_has_no_esr():
     log = discharge().log()
     finding = capacitance_finding(Log(log.time[150:], log.voltage[150:], log.current[150:]), 3)
