@@ -9,6 +9,7 @@ from bench.models.device import Device
 from bench.models.network import Array
 from bench.models.simulation import Cell, Trajectory, simulate
 
+PAPER_CELLS = ["maxwell-5f", "illinois-10f", "maxwell-50f", "maxwell-350f", "dlc-470f", "dlc-1500f"]
 _LONGEST_STEP = 900.0
 
 

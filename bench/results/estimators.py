@@ -17,7 +17,7 @@ _LABELS = {
     "datasheet": "Datasheet C",
     "fitted_capacitance": "Fitted C",
 }
-_LISTED_STEPS = 60
+_LISTED_STEPS = 30
 
 
 def evaluate(evidence: Evidence, options: Options) -> Finding:
@@ -83,7 +83,7 @@ def compare(evidence: Evidence, tracked: Track) -> tuple[Finding, dict[str, Arra
 def _step_table(steps: StepEnergies) -> Table:
     energies = np.column_stack([steps.observed, *steps.predicted.values()])
     rows = [
-        (f"{number} {phase.kind}", f"{phase.mean_current:.3g}", *(f"{energy:.4g}" for energy in row))
+        (f"{number} {phase.kind}", f"{phase.mean_current:.3g}", *(f"{round(energy, 6) + 0.0:.4g}" for energy in row))
         for number, (phase, row) in enumerate(zip(steps.phases[:_LISTED_STEPS], energies, strict=False), 1)
     ]
     rows.append((f"RMS error of all {len(energies)}", "", "", *(f"{steps.rms_error(n):.3g}" for n in steps.predicted)))

@@ -15,6 +15,7 @@ from bench.models.network import Array
 from bench.models.simulation import Cell, simulate
 
 _STEADY_SPREAD = 0.05
+_SHORTEST_REST, _LEAST_SHARE_OF_CHARGE = 2.0, 1e-3
 # A model that takes this many times as long as the cell did is taken never to arrive.
 _PATIENCE = 3
 
@@ -54,7 +55,7 @@ def compare_steps(log: Log, device: Device, tracked: Track) -> StepEnergies:
 
     The one fitted capacitance comes from this very log, which favours it.
     """
-    phases = [phase for phase in find_phases(log) if phase.duration > 0]
+    phases = [phase for phase in find_phases(log) if _is_a_step(phase, device)]
     driven = [phase for phase in phases if phase.kind in ("charge", "discharge")]
     travel = sum(abs(phase.end_voltage - phase.start_voltage) for phase in driven)
     if not travel:
@@ -68,6 +69,15 @@ def compare_steps(log: Log, device: Device, tracked: Track) -> StepEnergies:
         "kalman": np.array([_foretell(model, tracked.states[phase.origin], phase) for phase in phases]),
     }
     return StepEnergies(phases, np.array([phase.energy for phase in phases]), predicted, fitted)
+
+
+def _is_a_step(phase: Phase, device: Device) -> bool:
+    """Not the short that prepares a test, the pause while instruments are set up, or a meter's noise."""
+    if phase.step_type == "short":
+        return False
+    if phase.kind == "rest":
+        return phase.duration >= _SHORTEST_REST
+    return abs(phase.charge) > _LEAST_SHARE_OF_CHARGE * device.rated_capacitance * device.rated_voltage
 
 
 def _foretell(model: Model, state: Array, phase: Phase) -> float:

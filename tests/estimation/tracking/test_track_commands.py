@@ -113,3 +113,15 @@ def test_a_real_discharge_is_tracked_with_the_model_of_another(capbench, measure
     released = tracked["peak_stored_energy_j"] - tracked["stored_energy_j"]
     assert released - tracked["loss_j"] == pytest.approx(delivered, rel=0.03)
     assert tracked["model_fits"]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "settings"), [("tracking", ("rest=30s", "charges=[5 A, 1 A]")), ("solar-day", ("days=1",))]
+)
+def test_the_shipped_protocols_compare_the_estimators(capbench, protocol, settings):
+    flags = [flag for setting in ("short=1min", *settings) for flag in ("--set", setting)]
+    ran = capbench("run", protocol, *flags, "--out", "session", "--json")
+    assert ran.json["track"]["model_fits"]
+    assert ran.json["estimators"]["step_error_reduction"] > 0.67
+    again = capbench("track", "session", "--json").json
+    assert again["stored_energy_j"] == pytest.approx(read_columns("session/results/track.csv")["Stored Energy / J"][-1])

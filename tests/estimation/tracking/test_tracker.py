@@ -10,10 +10,8 @@ from bench.errors import InputError
 from bench.estimation.tracking import Noise, Tracker, track
 from bench.logs.log import Log
 from bench.models.simulation import simulate
-from benchmarks.track_logs import duty_cycle, relative_rms, rows_from
+from benchmarks.track_logs import PAPER_CELLS, duty_cycle, relative_rms, rows_from
 from tests.estimation.tracking.cells import KINDS, MAXWELL
-
-PAPER_CELLS = ["maxwell-5f", "illinois-10f", "maxwell-50f", "maxwell-350f", "dlc-470f", "dlc-1500f"]
 
 
 def cycled(device, duration=3600, interval=1.0, **options):
