@@ -220,7 +220,7 @@ class _Problem:
         """A sweep that stops above the knee fixes only tau/c², which slopes taken at one point do not reveal."""
         slow = [self._cell(circuit.r_ad * circuit.c_ad)] if circuit.r_ad else []
         fitted, longer = (self._cost(self._pore(factor * circuit.tau), *slow) for factor in (1, 100))
-        return longer - fitted < 3**2 * (fitted + self.floor @ self.floor) / len(self.target)
+        return longer - fitted < 3**2 * (fitted + float(self.floor @ self.floor)) / len(self.target)
 
 
 def _margins(jacobian: Array, residuals: Array) -> Array:
@@ -246,7 +246,7 @@ def _warnings(fit: ImpedanceFit, frequency: Array, impedance: Impedances, weight
             "Let the cell settle, raise the amplitude or average more periods."
         )
     if fit.relative_error > _POOR_FIT:
-        remedy = " The largest impedances rule the fit; weighting by modulus evens that out."
+        remedy = " The largest impedances rule the fit; --weighting modulus evens that out."
         warnings.append(
             f"The fit is poor: it misses by {fit.relative_error:.1%} of |Z| (RMS), so the parameters are rough and "
             f"their intervals too narrow.{remedy if weighting == 'none' else ''}"

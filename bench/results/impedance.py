@@ -158,9 +158,14 @@ def spectrum_plots(curves: Sequence[Curve]) -> list[Plot]:
         ]
         return Plot(title, "Frequency / Hz", label, series, log_x=True, log_y=log_y)
 
-    nyquist = [Series(curve.name, curve.impedance.real, -curve.impedance.imag, curve.style) for curve in curves]
+    def nyquist(title: str, values: Sequence[Impedances]) -> Plot:
+        series = [Series(curve.name, z.real, -z.imag, curve.style) for curve, z in zip(curves, values, strict=True)]
+        return Plot(title, "Re Z / Ω", "−Im Z / Ω", series, equal_axes=True)
+
+    resistive = [curve.impedance[np.abs(curve.impedance.imag) < curve.impedance.real] for curve in curves]
     return [
-        Plot("Nyquist plot", "Re Z / Ω", "−Im Z / Ω", nyquist, equal_axes=True),
+        nyquist("Nyquist plot", [curve.impedance for curve in curves]),
+        *([nyquist("Nyquist plot, up to the knee", resistive)] if all(map(len, resistive)) else []),
         against_frequency("Bode plot: modulus", "|Z| / Ω", [np.abs(c.impedance) for c in curves], log_y=True),
         against_frequency("Bode plot: phase", "Phase / °", [np.angle(c.impedance, deg=True) for c in curves]),
         against_frequency("Capacitance against frequency", "Capacitance / F", [_below_resonance(c) for c in curves]),

@@ -30,7 +30,7 @@ def spectra_finding(
     curves = []
     for curve, fit in zip(measured, fits, strict=True):
         smooth = np.geomspace(curve.frequency[0], curve.frequency[-1], 200)
-        curves += [curve, Curve(f"Fit to {curve.name}", smooth, fit.circuit.impedance(smooth))]
+        curves += [curve, Curve("Its fit", smooth, fit.circuit.impedance(smooth))]
     curves += [_predicted(device, measured[0]) for device in compared]
     return Finding(
         name="impedance",

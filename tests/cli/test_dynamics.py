@@ -50,6 +50,17 @@ def test_a_spectrum_becomes_the_device_it_came_from(capbench, spectrum):
     assert [model.r_s, model.c, model.tau, model.c_ad] == pytest.approx([0.7419, 1.1412, 1.971, 24.6], rel=1e-4)
 
 
+def test_sweeps_at_two_biases_and_a_broken_off_third(capbench, tmp_path):
+    biases = ("--bias", "0V", "--bias", "1V", "--bias", "2V")
+    capbench("analyze", "impedance", "--device", "maxwell-50f", *biases, "--out", "z.csv")
+    lines = (tmp_path / "z.csv").read_text(encoding="utf-8").splitlines()
+    (tmp_path / "z.csv").write_text("\n".join(lines[: 1 + 2 * 61] + lines[1 + 2 * 61 :: 20]), encoding="utf-8")
+    ran = capbench("analyze", "impedance", "z.csv", "--no-slow-cell", "--report", "z.html", "--json")
+    assert [each["bias_v"] for each in ran.json["spectra"]] == [0, 1]
+    assert "too short to fit: z.csv, sweep 3" in ran.err
+    assert "Capacitance against bias" in (tmp_path / "z.html").read_text(encoding="utf-8")
+
+
 def test_a_three_branch_model_against_bias(capbench):
     """At 1 Hz the first branch nearly stands alone, with c1 + c_var·v."""
     options = ("--device", "maxwell-50f", "--frequency", "1Hz", "--bias", "0V", "--bias", "2V", "--json")

@@ -119,6 +119,7 @@ def impedance(
 def _read_spectra(
     files: list[Path], sweep: int | None, sheet: str | None, biases: list[float] | None
 ) -> list["Spectrum"]:
+    from bench.analysis.impedance import FEWEST_FREQUENCIES
     from bench.logs.spectrum import read_spectrum, read_sweeps
 
     spectra: list[Spectrum] = []
@@ -126,11 +127,14 @@ def _read_spectra(
         spectra += read_sweeps(file, sheet) if sweep is None else [read_spectrum(file, sweep, sheet)]
         for line in spectra[-1].notes:
             note(f"{file.name}: {line}" if len(files) > 1 else line)
-    if not biases:
-        return spectra
-    if len(biases) != len(spectra):
-        raise InputError(f"There are {len(spectra)} spectra, but {len(biases)} of --bias. Give it once for each.")
-    return [replace(spectrum, bias=bias) for spectrum, bias in zip(spectra, biases, strict=True)]
+    if biases:
+        if len(biases) != len(spectra):
+            raise InputError(f"--bias is given {len(biases)} times. Give it once for each of {len(spectra)} spectra.")
+        spectra = [replace(spectrum, bias=bias) for spectrum, bias in zip(spectra, biases, strict=True)]
+    whole = [spectrum for spectrum in spectra if len(spectrum) >= FEWEST_FREQUENCIES]
+    if 0 < len(whole) < len(spectra):
+        note(f"Left out as too short to fit: {'; '.join(s.name for s in spectra if s not in whole)}.")
+    return whole or spectra
 
 
 def _check_output(path: Path | None, suffixes: tuple[str, ...], inputs: list[Path | str | None]) -> None:
