@@ -17,6 +17,7 @@ from bench.units import format_quantity
 
 _STANDARD_DEVIATIONS = 1.96
 _BEYOND_RATING = 1.1
+_MOST_COPIED_ROWS = 1_000_000
 
 
 class Options(Section):
@@ -98,12 +99,15 @@ def _table(values: dict[str, Any]) -> Table:
 
 
 def _plots(tracked: Track, misfit: Misfit) -> list[Plot]:
-    time, energy, doubt = tracked.time, tracked.stored_energy, _STANDARD_DEVIATIONS * tracked.stored_energy_std
+    # A band or a percentage is a copy, so for a long log it is made of fewer rows.
+    time, rows = tracked.time, slice(None, None, len(tracked.time) // _MOST_COPIED_ROWS + 1)
+    energy, doubt = tracked.stored_energy[rows], _STANDARD_DEVIATIONS * tracked.stored_energy_std[rows]
+    percent = 100 * tracked.state_of_charge[rows]
     band = np.maximum(energy - doubt, 0.0), energy + doubt
     plots = {
         ("Hidden voltages", "Voltage / V"): [Series(name, time, x) for name, x in _capacitors(tracked).items()],
-        ("Stored energy", "Energy / J"): [Series("Stored energy", time, energy, band=band)],
-        ("State of charge", "State of charge / %"): [Series("State of charge", time, 100 * tracked.state_of_charge)],
+        ("Stored energy", "Energy / J"): [Series("Stored energy", time[rows], energy, band=band)],
+        ("State of charge", "State of charge / %"): [Series("State of charge", time[rows], percent)],
         ("Innovations", "Voltage / V"): [
             Series("Each sample", time, tracked.innovation),
             Series("Drift over a stretch", misfit.time, misfit.drift, "points"),

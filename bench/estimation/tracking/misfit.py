@@ -7,6 +7,7 @@ and shrink as sampling gets faster. Their sum does not: it is the voltage that t
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from bench.estimation.tracking.batch import Track
@@ -44,14 +45,9 @@ class Misfit:
 
 
 def find_misfit(log: Log, device: Device, tracked: Track) -> Misfit:
-    joins = [0, *log.gaps]
-    progress = np.abs(log.current) / (_STRETCH_CHARGE * device.rated_capacitance * device.rated_voltage)
-    progress += 1 / _STRETCH_TIME
-    progress *= np.diff(log.time, prepend=log.time[0])
-    progress[joins] = 0.0
-    starts = np.r_[0, np.flatnonzero(np.diff(np.floor(progress.cumsum()))) + 1]
+    starts = _stretch_starts(log, device)
     correction = tracked.correction.copy()
-    correction[joins] = 0.0
+    correction[[0, *log.gaps]] = 0.0
     drift = np.add.reduceat(correction, starts)
 
     limit = _LIMIT * device.rated_voltage
@@ -62,10 +58,20 @@ def find_misfit(log: Log, device: Device, tracked: Track) -> Misfit:
     return Misfit(log.time[np.r_[starts[1:], len(log)] - 1], drift, limit, since, extra if wrong else None)
 
 
+def _stretch_starts(log: Log, device: Device) -> NDArray[np.int64]:
+    """Works in place, since a log may have tens of millions of rows."""
+    progress = np.abs(log.current) / (_STRETCH_CHARGE * device.rated_capacitance * device.rated_voltage)
+    progress += 1 / _STRETCH_TIME
+    progress[1:] *= np.diff(log.time)
+    progress[[0, *log.gaps]] = 0.0
+    stretch = np.floor(np.cumsum(progress, out=progress), out=progress)
+    return np.flatnonzero(np.r_[True, stretch[1:] != stretch[:-1]])
+
+
 def _extra_resistance(current: Array, innovation: Array, correction: Array, visible: float) -> float:
     """The jump that the model missed at a switch, per ampere; zero unless several switches show it above the noise."""
-    least = _SWITCH * np.abs(current).max()
-    rows = np.flatnonzero(np.abs(np.diff(current[:-_SWITCH_ROWS])) > least)[-_LAST_SWITCHES:]
+    least, change = _SWITCH * np.abs(current).max(), np.diff(current[:-_SWITCH_ROWS])
+    rows = np.flatnonzero((change > least) | (change < -least))[-_LAST_SWITCHES:]
     steps = current[rows + 1 + _SWITCH_ROWS] - current[rows]
     rows, steps = rows[np.abs(steps) > least], steps[np.abs(steps) > least]
     taken_up = np.array([correction[row : row + 1 + _SWITCH_ROWS].sum() for row in rows])
