@@ -17,6 +17,8 @@ from drivers.errors import DriverError, ReplyError
 from drivers.roles import Ratings
 
 _REPLY_TIMEOUT = 0.4
+# Whatever trails a reply arrives within this time, and is dropped before the next question.
+_TRAILING = 0.0002
 _IDENTITY = re.compile(r'"?[A-Za-z][^,]*,\s*"?(?P<model>[^,"]+)"?,[^,]*,.+')
 _NUMBER = r"[+-]?\d+(\.\d*)?([Ee][+-]?\d{1,3})?"
 _ON, _OFF = "1|ON|YES", "0|OFF|NO"
@@ -178,6 +180,7 @@ class ScpiDriver(Driver):
                 received += self._receive(deadline)
             line, _, received = received.partition(b"\n")
             if wanted(reply := line.decode("latin-1").strip(" \r")):
+                self._quiet_until = self._clock.now() + _TRAILING
                 return reply
 
     def _command(self, command: str) -> None:

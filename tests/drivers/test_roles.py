@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 from pytest import approx
 
-from drivers.base import Settings
+from drivers.base import ATTEMPTS, Settings
 from drivers.errors import DriverError, PortError
 from drivers.registry import driver_names, find_driver, simulator_names
 from drivers.roles import End, Gate, Phase
@@ -137,7 +137,7 @@ def test_it_gives_up_on_a_hung_instrument_and_leaves_time_for_heartbeats(name, r
     with pytest.raises(DriverError):
         work(wired, role, 0)
     moments = [started, *wired.retries, wired.world.now()]
-    assert moments[-1] - started < 8
+    assert moments[-1] - started < 1.2 * ATTEMPTS
     assert max(later - earlier for earlier, later in pairwise(moments)) < HEARTBEAT_TIMEOUT * 0.6
 
 
