@@ -18,7 +18,8 @@ def undetermined(
     data: Prepared, unknowns: Unknowns, model: ThreeBranch, parameters: Mapping[str, Parameter]
 ) -> Iterator[str]:
     def lacking(*names: str) -> str:
-        return " and ".join(name for name in names if getattr(model, name) and not parameters[name].identified)
+        found = [name for name in names if getattr(model, name) and not parameters[name].identified]
+        return ", ".join(found[:-2] + [" and ".join(found[-2:])])
 
     if lacking("r1"):
         yield "The logs do not determine r1. Record a switch of the current, with samples just before and after it."
@@ -61,6 +62,6 @@ def mismatch(rms_error: float, noise: float, top: float) -> Iterator[str]:
     if rms_error > 2 * noise + 3e-4 * top:
         yield (
             f"The model misses by {format_quantity(rms_error, 'V', 2)} RMS, against noise of "
-            f"{format_quantity(noise, 'V', 2)}: it does not describe this cell exactly, or the current is off. "
-            "Trust it only near the currents and durations in the logs."
+            f"{format_quantity(noise, 'V', 2)}: it does not describe this cell exactly, the runs differ, or the "
+            "current is off. Trust it only near the currents and durations in the logs."
         )

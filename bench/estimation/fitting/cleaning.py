@@ -1,5 +1,7 @@
 """Finds noise, switches and spikes in a log, without a model."""
 
+import math
+
 import numpy as np
 
 from bench.estimation.fitting.record import Mask
@@ -10,18 +12,19 @@ _NOISE_MULTIPLE = 7.0
 _RISE_TIME = 0.045
 
 
-def noise_level(values: Array) -> float:
+def noise_level(values: Array, order: int = 2) -> float:
     """The standard deviation of white noise on a signal that is smooth but for a few jumps."""
-    if len(values) < 5:
+    if len(values) < order + 3:
         return 0.0
-    bends = np.abs(np.diff(values, 2))
+    bends = np.abs(np.diff(values, order))
     usual = bends[bends <= 3 * np.quantile(bends, 0.75)]
-    return float(np.sqrt(np.mean(usual**2) / 6))
+    return float(np.sqrt(np.mean(usual**2) / math.comb(2 * order, order)))
 
 
 def current_noise(current: Array) -> float:
-    """Rests often read exactly zero, and a profile that changes in every row must not pass for noise."""
-    return min(noise_level(current[current != 0]), 0.003 * float(np.max(np.abs(current))))
+    """Rests often read exactly zero, and neither a curve nor a busy profile must pass for noise."""
+    flowing = current[current != 0]
+    return min(noise_level(flowing), noise_level(flowing, 4), 0.003 * float(np.max(np.abs(current))))
 
 
 def current_tolerance(current: Array) -> float:
@@ -36,15 +39,15 @@ def switches(current: Array, tolerance: float) -> Mask:
 
 
 def current_drift(time: Array, current: Array, tolerance: float) -> Array:
-    """Half a row's change in a current that moves the same way before and after it; zero at a plain switch."""
+    """Half a row's change in a current that keeps its pace over several rows; zero at a plain switch."""
     width = np.diff(time, prepend=time[0])
     change = np.diff(current)
     spacing = (width[1:] + width[:-1]) / 2
     slope = np.divide(change, spacing, out=np.zeros_like(change), where=(spacing > 0) & (np.abs(change) > tolerance))
-    before, after = slope[:-1], slope[1:]
-    drift = np.zeros_like(current)
-    np.divide(before * after * width[1:-1], before + after, out=drift[1:-1], where=before * after > 0)
-    return drift
+    alike = np.abs(np.diff(slope)) < np.abs(slope[1:] + slope[:-1]) / 3
+    smooth = np.convolve(alike[1:] & alike[:-1], np.ones(3)) > 0
+    sides = np.convolve(smooth, np.ones(2))
+    return np.convolve(slope * smooth, np.ones(2)) / np.maximum(sides, 1) * width / 2
 
 
 def jump_resistance(time: Array, voltage: Array, current: Array, switched: Mask) -> float:
@@ -57,7 +60,10 @@ def jump_resistance(time: Array, voltage: Array, current: Array, switched: Mask)
         after = np.where(rising, later, after)
     step = current[rows] - current[rows - 1]
     ratio = (voltage[after] - voltage[rows - 1]) / step
-    step, ratio = np.abs(step[ratio > 0]), ratio[ratio > 0]
+    followed = (
+        ratio * np.abs(step) > 4 * noise_level(voltage) + np.abs(voltage[rows - 1] - voltage[(rows - 2).clip(0)]) / 2
+    )
+    step, ratio = np.abs(step[followed]), ratio[followed]
     return float(np.median(ratio[step > 0.05 * step.max()])) if len(step) else 0.0
 
 

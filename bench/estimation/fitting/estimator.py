@@ -14,7 +14,7 @@ from bench.estimation.fitting.response import output_error
 from bench.estimation.fitting.result import Fit
 from bench.estimation.fitting.selection import Estimate, estimate
 from bench.estimation.fitting.solver import Problem
-from bench.estimation.fitting.unknowns import BOW, R_LEAK, RIPPLES, Unknowns
+from bench.estimation.fitting.unknowns import BOW, CONTACTS, R_LEAK, RIPPLES, SIZES, Unknowns
 from bench.logs.log import Log
 from bench.models.circuits import ThreeBranch
 from bench.models.device import Device
@@ -94,7 +94,9 @@ def _from_events(data: Prepared, unknowns: Unknowns, name: str) -> Estimate:
     problem = Problem(unknowns, data, output_error)
     if not unknowns.looks_rested.all():
         theta = problem.solve(theta, unknowns.lags(~unknowns.looks_rested)).theta
-    uncertain = unknowns.present & ~unknowns.mask(BOW, *RIPPLES) & ~unknowns.lags(unknowns.looks_rested)
+    uncertain = (
+        unknowns.present & ~unknowns.mask(BOW, *RIPPLES, SIZES, CONTACTS) & ~unknowns.lags(unknowns.looks_rested)
+    )
     uncertain[R_LEAK] = not unknowns.known_leak
     return Estimate(theta, problem.covariance(problem.assess(theta), uncertain), unknowns.mask(R_LEAK))
 

@@ -35,11 +35,13 @@ def equation_error(circuits: Circuits, record: Record) -> Array:
         slow = _lagging(record, k.r1[n], taus, k.start[1:, :, n])
         diverted = (1 / k.r[:, n]) @ (record.voltage - slow) + k.leak[n] * record.voltage
         v1 = record.voltage - k.r1[n] * (record.current + k.lead[n] * record.drift - diverted)
+        v1 -= k.contact[record.stretch, n] * record.current
         held, held_at_start = polyval(np.array([v1, start[0]]) - k.centre, polyint(first))
         stored = held - held_at_start + k.c[:, n] @ (slow - start[1:])
         passed = widths / (2 * taus[:, None] + widths)
-        gain = polyval(v1 - k.centre, first) * (1 + k.r1[n] / k.r[:, n] @ (1 - passed)) + k.c[:, n] @ passed
-        errors[n] = (record.charge - k.offset[n] * record.metered - k.leak[n] * leaked - stored) / gain
+        noise_gain = polyval(v1 - k.centre, first) * (1 + k.r1[n] / k.r[:, n] @ (1 - passed)) + k.c[:, n] @ passed
+        charge = record.charge * k.gain[record.stretch, n] - k.offset[n] * record.metered
+        errors[n] = (charge - k.leak[n] * leaked - stored) / noise_gain
     return errors
 
 

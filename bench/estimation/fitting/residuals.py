@@ -60,19 +60,15 @@ def error_model(errors: Array, points: Record, noise: float, walk: Array, wary: 
 
     white = ErrorModel(variance, walk, points.stretch).whitened(errors)
     correlation = _correlation_length(white) if wary else 1.0
-    # The fit itself has removed the slowest part of the error, from both its variance and its correlation.
-    absorbed = (1 + _USUAL_UNKNOWNS * correlation / len(errors)) ** 2
-    independent = max(len(errors) / (correlation * absorbed), min(_INDEPENDENT_PER_STEP * points.steps, len(errors)))
+    independent = len(errors) / (correlation * absorption(correlation, len(errors)))
+    independent = max(independent, min(_INDEPENDENT_PER_STEP * points.steps, len(errors)))
     inflation = len(errors) / independent * float(np.mean(white**2))
     return ErrorModel(variance, walk, points.stretch, correlation, max(inflation, 1e-3))
 
 
-def long_run_covariance(scores: Array, reach: float) -> Array:
-    """Newey and West's covariance of the sum of the columns, allowing for correlation over `reach` of them."""
-    width = int(min(reach, scores.shape[1]))
-    totals = np.cumsum(np.pad(scores, ((0, 0), (width, width))), axis=1)
-    windows = totals[:, width:] - totals[:, :-width]
-    return windows @ windows.T / width
+def absorption(correlation: float, points: int) -> float:
+    """How much larger an error is than its residuals show: the fit lowers both its variance and its correlation."""
+    return (1 + min(_USUAL_UNKNOWNS * correlation / points, 1.0)) ** 2
 
 
 def _correlation_length(residuals: Array) -> float:

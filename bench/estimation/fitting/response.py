@@ -26,7 +26,8 @@ class Circuits:
     `first` has the coefficients of dq/dv1 in powers of v1 − `centre`, up to DEGREE. `c` and `r` have the two slow
     branches. `start` is indexed by branch and stretch. `lead` is the share of the current's drift that the
     voltage shows: 1 where the current changes smoothly, 0 where it is held from row to row. `offset` is what the
-    current reads too high, except where it reads zero.
+    current reads too high, except where it reads zero. In each stretch, the charge counts `gain` times, and
+    `contact` is a further resistance in series.
     """
 
     centre: float
@@ -38,13 +39,15 @@ class Circuits:
     lead: Array
     offset: Array
     start: Array
+    gain: Array
+    contact: Array
 
 
 def output_error(circuits: Circuits, record: Record) -> Array:
     """Simulated less measured voltage, with a row for each circuit."""
     k = circuits
     inner = _inner_voltage(
-        *(np.ascontiguousarray(values) for values in (k.first, k.r1, k.c, k.r, k.leak, k.offset, k.start - k.centre)),
+        *map(np.ascontiguousarray, (k.first, k.r1, k.c, k.r, k.leak, k.offset, k.gain, k.start - k.centre)),
         k.centre,
         record.changes(record.time),
         record.changes(record.charge),
@@ -57,6 +60,8 @@ def output_error(circuits: Circuits, record: Record) -> Array:
     inner += np.column_stack([parallel, parallel * k.lead, -np.ones_like(parallel)]) @ np.array(
         [record.current, record.drift, record.voltage]
     )
+    if k.contact.any():
+        inner += k.contact.T[:, record.stretch] * record.current
     return inner
 
 
@@ -68,6 +73,7 @@ def _inner_voltage(
     r: Array,
     leak: Array,
     offset: Array,
+    gain: Array,
     start: Array,
     centre: float,
     widths: Array,
@@ -90,7 +96,7 @@ def _inner_voltage(
         left = widths[point]
         mean, share = charges[point] / left, metered[point] / left
         for k in range(count):
-            current[k] = mean - offset[k] * share
+            current[k] = mean * gain[stretch[point], k] - offset[k] * share
         while left > 0:
             h = min(left, _FIRST_STEP + _STEP_GROWTH * max(age[point] - left, 0.0), most_charge / abs(mean))
             _step(state, first, r1, c, r, leak, centre, current, _GAMMA * h)

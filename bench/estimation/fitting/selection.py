@@ -3,22 +3,42 @@
 In one discharge, voltage and time run together, so a slow branch can mimic any bend in C(V) and then predict
 nonsense at another current. The first, open fit therefore lets C(V) take any smooth shape. A slow branch counts as
 determined only if it shows even then; otherwise it is held where the open fit and the prior left it.
+Likewise, two runs of a real cell never quite agree, so each may differ a little in size and in contact resistance
+before a branch is called on to explain the difference.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bench.estimation.fitting.record import Mask
 from bench.estimation.fitting.solver import Problem, Solution
-from bench.estimation.fitting.unknowns import BOW, C2, C3, R2, R3, R_LEAK, RIPPLES, SLOPE, SLOW, Unknowns
+from bench.estimation.fitting.unknowns import (
+    BOW,
+    C2,
+    C3,
+    CONTACTS,
+    LAGS2,
+    LAGS3,
+    R2,
+    R3,
+    R_LEAK,
+    RIPPLES,
+    SIZES,
+    SLOPE,
+    SLOW,
+)
 from bench.models.network import Array
 
 Z95 = 1.96
-WIDEST_FACTOR = 1.5
-_WIDEST_LEAK_FACTOR = 1.2
+# Standard deviations.
 _SIGNIFICANT = 3.5
 _DECISIVE = 5.0
+# A 95 % interval within these factors determines a slow branch, and the leakage.
+_WIDEST_FACTOR = 1.5
+_WIDEST_LEAK_FACTOR = 1.2
+_NEGLIGIBLE_LAG = 0.25
 _SMALLEST_BOW = 0.002
 # With a branch held at a guess, some bend is to be expected. This share of the top voltage is more than that.
 _LEAST_GAIN = 4e-4
@@ -26,65 +46,107 @@ _LEAST_GAIN = 4e-4
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`held` marks the unknowns that the logs did not determine. The covariance allows for them."""
+    """`weak` marks the unknowns that the logs did not determine. The covariance allows for them."""
 
     theta: Array
     covariance: Array
-    held: Mask
+    weak: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class _OpenFit:
+    """A solution, judged with all the `used` unknowns in doubt."""
+
+    problem: Problem
+    solution: Solution
+    used: Mask
+
+    @cached_property
+    def spread(self) -> Array:
+        return np.sqrt(np.diag(self.problem.covariance(self.solution, self.used)))
+
+    @property
+    def shift(self) -> Array:
+        return np.abs(self.solution.theta - self.problem.unknowns.typical)
+
+    @property
+    def is_only_noise(self) -> bool:
+        return self.solution.trust.level < 2 * self.problem.noise**2 + (1e-4 * self.problem.unknowns.top) ** 2
+
+    @property
+    def weak_branches(self) -> Mask:
+        return self.problem.unknowns.mask(C2, R2, C3, R3) & (Z95 * self.spread > np.log(_WIDEST_FACTOR))
+
+    @property
+    def weak_leak(self) -> Mask:
+        return self.problem.unknowns.mask(R_LEAK) & (Z95 * self.spread > np.log(_WIDEST_LEAK_FACTOR))
+
+    def as_expected(self) -> Mask:
+        """The rested starts, and the device's own leakage, that the logs do not contradict."""
+        unknowns = self.problem.unknowns
+        lag_limit, leak_limit = (Z95, _SIGNIFICANT) if self.is_only_noise else (_DECISIVE, _DECISIVE)
+        settled = self.shift < lag_limit * np.maximum(self.spread, _NEGLIGIBLE_LAG)
+        if not self.is_only_noise:
+            for branch, lags in zip(SLOW, (LAGS2, LAGS3), strict=True):
+                settled[lags] |= self.weak_branches[list(branch)].all()
+        leak = self.weak_leak & bool(unknowns.known_leak) & (self.shift < leak_limit * self.spread)
+        return leak | unknowns.lags(unknowns.looks_rested) & settled
+
+    def pulled_by_misfit(self) -> Mask:
+        """Where even this fit misses, a slight pull on a weak branch is more likely the misfit than the branch."""
+        pulled = self.problem.unknowns.mask()
+        if not self.is_only_noise:
+            slight = (self.weak_branches | self.weak_leak) & (self.shift < _DECISIVE * self.spread)
+            for branch in (*map(list, SLOW), [R_LEAK]):
+                pulled[branch] = slight[branch].all()
+        return pulled
 
 
 def estimate(problem: Problem, start: Array, quadratic: bool | None) -> Estimate:
     unknowns = problem.unknowns
-    ripples, leak = unknowns.mask(*RIPPLES), unknowns.mask(R_LEAK)
-    opened, spread = _open_fit(problem, start)
-    shift = np.abs(opened.theta - unknowns.typical)
+    ripples, scatter = unknowns.mask(*RIPPLES), unknowns.mask(SIZES, CONTACTS) & unknowns.present
+    opened = _open_fit(problem, start, unknowns.present & ~scatter)
+    if scatter.any() and not opened.is_only_noise:
+        opened = _open_fit(problem, opened.solution.theta, unknowns.present)
 
-    weak = _weak_branches(unknowns, spread)
-    held = weak | leak & (Z95 * spread > np.log(_WIDEST_LEAK_FACTOR))
-    known = unknowns.lags(unknowns.looks_rested) & (shift < Z95 * np.maximum(spread, 0.25))
-    only_noise = _is_only_noise(problem, opened)
-    leak_unshown = leak & held & (shift < (_SIGNIFICANT if only_noise else _DECISIVE) * spread)
-    if unknowns.known_leak:
-        known |= leak_unshown
-    theta = np.where(known, unknowns.typical, opened.theta)
-    if weak.any():
-        theta = problem.solve(theta, unknowns.present & ~known).theta
+    known, weak_leak, used = opened.as_expected(), opened.weak_leak, opened.used
+    theta = np.where(known, unknowns.typical, opened.solution.theta)
+    if opened.weak_branches.any() or not opened.is_only_noise:
+        opened = _OpenFit(problem, problem.solve(theta, used & ~known), used)
+        theta = opened.solution.theta
 
-    # Where even the open fit misses, a slight pull on a branch is more likely the misfit than the branch.
-    overruled = unknowns.mask()
-    if not only_noise:
-        overruled |= leak_unshown & ~known
-        for branch in map(list, SLOW):
-            overruled[branch] = (weak & (shift < _DECISIVE * spread))[branch].all()
+    weak, overruled = opened.weak_branches, opened.pulled_by_misfit() & ~known
     theta = np.where(overruled | ripples, unknowns.typical, theta)
+    free = used & ~(weak | known | overruled | ripples)
+    final, free = _choose_bow(problem, theta, free, quadratic, _LEAST_GAIN * unknowns.top * weak.any())
 
-    least_gain = _LEAST_GAIN * unknowns.top if weak.any() else 0.0
-    final, free = _choose_bow(problem, theta, unknowns.present & ~(held | known | ripples), quadratic, least_gain)
-    doubtful = free | held & ~known | ripples & weak.any()
-    ignored = (opened.theta - final.theta) * doubtful * (overruled & weak).any()
-    return Estimate(final.theta, problem.covariance(final, doubtful) + np.outer(ignored, ignored), held)
-
-
-def _open_fit(problem: Problem, start: Array) -> tuple[Solution, Array]:
-    """The fit and its standard deviations, from the start and, unless that settles it, from a typical cell too."""
-    unknowns, fits = problem.unknowns, []
-    for theta, wary in ((start, False), (unknowns.typical, True), (unknowns.typical, False)):
-        rough = problem.solve(theta, unknowns.present, wary)
-        solution = problem.solve(unknowns.ordered(rough.theta), unknowns.present)
-        spread = np.sqrt(np.diag(problem.covariance(solution, unknowns.present)))
-        fits.append((solution, spread))
-        if _is_only_noise(problem, solution) and (wary or not _weak_branches(unknowns, spread).any()):
-            break
-    trust = min((solution.trust for solution, _ in fits), key=lambda trust: trust.level)
-    return min(fits, key=lambda fit: problem.cost(fit[0].theta, fit[0].errors, trust))
+    doubtful = free | weak | overruled | ripples & weak.any()
+    covariance = problem.covariance(final, doubtful)
+    if (used & scatter).any():
+        final = problem.solve(np.where(scatter, 0.0, final.theta), free & ~scatter, wary=False)
+    ignored = (opened.solution.theta - final.theta) * doubtful * overruled.any()
+    return Estimate(final.theta, covariance + np.outer(ignored, ignored), weak | weak_leak)
 
 
-def _weak_branches(unknowns: Unknowns, spread: Array) -> Mask:
-    return unknowns.mask(C2, R2, C3, R3) & (Z95 * spread > np.log(WIDEST_FACTOR))
+def _open_fit(problem: Problem, start: Array, used: Mask) -> _OpenFit:
+    """Further starts are tried for as long as there is reason for doubt."""
+    unknowns = problem.unknowns
 
+    def attempt(theta: Array, wary: bool) -> _OpenFit:
+        rough = problem.solve(theta, used, wary)
+        return _OpenFit(problem, problem.solve(unknowns.ordered(rough.theta), used), used)
 
-def _is_only_noise(problem: Problem, solution: Solution) -> bool:
-    return solution.trust.level < 2 * problem.noise**2 + (1e-4 * problem.unknowns.top) ** 2
+    def better(*fits: _OpenFit) -> _OpenFit:
+        trust = min((fit.solution.trust for fit in fits), key=lambda trust: trust.level)
+        return min(fits, key=lambda fit: problem.cost(fit.solution.theta, fit.solution.errors, trust))
+
+    best = attempt(start, wary=False)
+    if best.is_only_noise and not best.weak_branches.any():
+        return best
+    best = better(best, attempt(unknowns.typical, wary=True))
+    if unknowns.branches == 3 and best.solution.trust.correlation > 1:
+        best = better(best, attempt(unknowns.promoted(best.solution.theta), wary=False))
+    return best
 
 
 def _choose_bow(

@@ -7,9 +7,10 @@ import numpy as np
 
 from bench.estimation.fitting.preparation import Prepared
 from bench.estimation.fitting.record import Mask, Record
-from bench.estimation.fitting.residuals import ErrorModel, error_model, long_run_covariance
+from bench.estimation.fitting.residuals import ErrorModel, absorption, error_model
 from bench.estimation.fitting.response import Circuits
-from bench.estimation.fitting.unknowns import SHARED, Unknowns
+from bench.estimation.fitting.unknowns import OWN, SHARED, STARTS, Unknowns
+from bench.estimation.fitting.wander import wander_variance
 from bench.models.network import Array
 
 _NUDGE = 1e-6
@@ -17,8 +18,9 @@ _LONGEST_STEP = 1.5
 _MOST_ITERATIONS = 60
 _CONVERGED = 0.02
 _ROUGHLY_CONVERGED = 1.0
-# Below this share of the top voltage, a residual is the integrator's and not the model's.
-_NUMERICAL_ERROR = 1e-6
+# Shares of the top voltage. However clean the logs, intervals allow for the error of integrating and averaging.
+_NUMERICAL_ERROR = 2e-5
+_LEAST_NOISE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class Problem:
     def __init__(self, unknowns: Unknowns, data: Prepared, error: Callable[[Circuits, Record], Array]) -> None:
         self.unknowns = unknowns
         self.points = data.points
-        self.noise = max(data.noise, _NUMERICAL_ERROR * unknowns.top)
+        self.noise = max(data.noise, _LEAST_NOISE * unknowns.top)
         self._error = error
         self._walk = data.points.changes(data.points.miscount).clip(0.0) / data.capacitance**2
         self._prior = unknowns.whitening.T @ unknowns.whitening
@@ -86,26 +88,32 @@ class Problem:
 
     def covariance(self, solution: Solution, free: Mask) -> Array:
         """Of all the unknowns, with zeros for those that are not free."""
-        jacobian, prior, trust = self._jacobian(solution, free), self._prior[np.ix_(free, free)], solution.trust
-        inverse = _inverse(jacobian @ jacobian.T + prior)
-        if trust.correlation > 1:
-            # One inflation for all points is too hopeful for an unknown that is read where the misfit is worst.
-            scatter = long_run_covariance(jacobian * trust.whitened(solution.errors), 2 * trust.correlation)
-            widening = np.sqrt(np.maximum(np.diag(inverse @ (scatter + prior) @ inverse) / np.diag(inverse), 1.0))
-            inverse = inverse * np.outer(widening, widening)
+        trust, block = solution.trust, np.ix_(free, free)
+        jacobian = self._jacobian(solution, free)
+        jacobian *= min(np.sqrt(trust.level) / (_NUMERICAL_ERROR * self.unknowns.top), 1.0)
         covariance = np.zeros((len(free), len(free)))
-        covariance[np.ix_(free, free)] = inverse
+        covariance[block] = _inverse(jacobian @ jacobian.T + self._prior[block])
+        if trust.correlation > 1:
+            scale = (trust.variance * trust.inflation) ** -0.5
+            influence = covariance[block] @ jacobian
+            # The prior on each start is centred on its first reading, which wanders with the others.
+            pins = covariance[free, STARTS] * np.diag(self._prior)[STARTS] / self.unknowns.top
+            influence[:, self.points.firsts] += pins / scale[self.points.firsts]
+            wander = wander_variance(influence, trust.whitened(solution.errors), scale, self.points.rows)
+            wander *= absorption(trust.correlation, len(scale))
+            widening = np.sqrt(np.maximum(wander / np.diag(covariance)[free] + 1 / trust.correlation, 1.0))
+            covariance[block] *= np.outer(widening, widening)
         return covariance
 
     def _jacobian(self, solution: Solution, free: Mask) -> Array:
         """Whitened, with a row for each free unknown. Stretches do not touch, so one circuit nudges all starts."""
         entries = np.flatnonzero(free)
         own = entries >= SHARED
-        kinds, circuit = np.unique(np.where(own, SHARED + (entries - SHARED) % 3, entries), return_inverse=True)
+        kinds, circuit = np.unique(np.where(own, SHARED + (entries - SHARED) % OWN, entries), return_inverse=True)
         thetas = np.tile(solution.theta, (len(kinds), 1))
         thetas[circuit, entries] += _NUDGE
         jacobian = solution.trust.whitened((self.errors(thetas) - solution.errors) / _NUDGE)[circuit]
-        jacobian[own] *= self.points.stretch == (entries[own, None] - SHARED) // 3
+        jacobian[own] *= self.points.stretch == (entries[own, None] - SHARED) // OWN
         return jacobian
 
 

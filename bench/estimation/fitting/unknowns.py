@@ -13,11 +13,14 @@ from bench.models.network import Array
 
 # LEVEL is the logarithm of the first capacitance in the middle of the voltage range. SLOPE, BOW and RIPPLES are
 # relative to it: the last two weigh Legendre polynomials over that range. Resistances and slow capacitances are
-# logarithms too. Three entries for each stretch follow: its open-circuit voltage at the start, and the lags
-# of v2 and v3 behind v1.
+# logarithms too.
 LEVEL, SLOPE, BOW, *RIPPLES = range(DEGREE + 1)
 R1, C2, R2, C3, R3, R_LEAK, LEAD, OFFSET, SHARED = range(DEGREE + 1, DEGREE + 10)
 SLOW = ((C2, R2), (C3, R3))
+# Each stretch then has entries of its own: its open-circuit voltage at the start, the lags of v2 and v3 behind v1,
+# and the shares by which the capacitance and the series resistance differ in that run.
+OWN = 5
+STARTS, LAGS2, LAGS3, SIZES, CONTACTS = (slice(SHARED + kind, None, OWN) for kind in range(OWN))
 
 TYPICAL_SLOW_SHARE = 0.05
 # The four cells of Nadeau et al., from 5 F to 350 F, all have time constants within 4 % of these.
@@ -40,7 +43,7 @@ class Unknowns:
         self.known_leak = r_leak
         self.centre = float(inner.max() + inner.min()) / 2
         self.half_range = max(float(np.ptp(inner)) / 2, 1e-3 * top)
-        self.size = SHARED + 3 * len(data.stretches)
+        self.size = SHARED + OWN * len(data.stretches)
         self._powers = self._power_basis()
         self._offset_scale = 1e-3 * float(np.max(np.abs(points.current)))
 
@@ -60,8 +63,9 @@ class Unknowns:
         self.typical[R_LEAK] = math.log(r_leak or TYPICAL_LEAK_TIME / data.capacitance)
         self.typical[LEAD], spread[LEAD] = 0.5, 0.5
         # A reading at rest pins the start, and with it r1, however little a poor fit makes one row count.
-        self.typical[SHARED::3] = inner[points.firsts] / top
-        spread[SHARED::3] = np.where(idle, 3 * data.noise / top + 1e-4, 1.0)
+        self.typical[STARTS] = inner[points.firsts] / top
+        spread[STARTS] = np.where(idle, 3 * data.noise / top + 1e-4, 1.0)
+        spread[SIZES], spread[CONTACTS] = 0.015, 0.15
         spread[C2 : R3 + 1] = _SLOW_SPREAD
         # The prior is |whitening·(θ − typical)|². It is on each branch's time constant rather than its resistance.
         self.whitening = np.diag(1 / spread)
@@ -73,8 +77,9 @@ class Unknowns:
         self.present = np.ones(self.size, bool)
         self.present[OFFSET] = bool(points.miscount.any())
         self.present[LEAD] = bool(points.drift.any())
-        for branch in range(branches - 1, 2):
-            self.present[list(SLOW[branch])] = self.present[SHARED + 1 + branch :: 3] = False
+        self.present[SIZES] = self.present[CONTACTS] = len({stretch.log for stretch in data.stretches}) > 1
+        for branch, lags in [(SLOW[0], LAGS2), (SLOW[1], LAGS3)][branches - 1 :]:
+            self.present[list(branch)] = self.present[lags] = False
 
     def _power_basis(self) -> Array:
         """Turns the weights of the shapes into coefficients of powers of v1 − centre."""
@@ -85,12 +90,17 @@ class Unknowns:
         basis[1, SLOPE] = 1 / self.top
         return basis
 
-    def mask(self, *entries: int) -> Mask:
-        return np.isin(np.arange(self.size), entries)
+    def mask(self, *entries: int | slice) -> Mask:
+        marked = np.zeros(self.size, bool)
+        for entry in entries:
+            marked[entry] = True
+        return marked
 
     def lags(self, stretches: Mask) -> Mask:
         """The entries for v2 and v3 at the start of these stretches."""
-        return np.concatenate([np.zeros(SHARED, bool), np.outer(stretches, [False, True, True]).ravel()])
+        marked = self.mask()
+        marked[LAGS2] = marked[LAGS3] = stretches
+        return marked
 
     def circuits(self, thetas: Array) -> Circuits:
         """One circuit for each row."""
@@ -100,8 +110,8 @@ class Unknowns:
         r[self.branches - 1 :] = _ABSENT
         r1 = np.exp(theta[R1])
         # The hyperbolic sine gives the prior long tails: a cell that looks rested may be far from it.
-        lag2, lag3 = (self._lag_scale[:, None] * np.sinh(theta[SHARED + branch :: 3]) for branch in (1, 2))
-        v1 = self.top * theta[SHARED::3] - (lag2 / r[0] + lag3 / r[1]) / (1 / r1 + 1 / r[0] + 1 / r[1])
+        lag2, lag3 = (self._lag_scale[:, None] * np.sinh(theta[lags]) for lags in (LAGS2, LAGS3))
+        v1 = self.top * theta[STARTS] - (lag2 / r[0] + lag3 / r[1]) / (1 / r1 + 1 / r[0] + 1 / r[1])
         return Circuits(
             centre=self.centre,
             first=np.exp(theta[LEVEL]) * (self._powers @ shapes),
@@ -112,6 +122,8 @@ class Unknowns:
             lead=theta[LEAD],
             offset=self._offset_scale * theta[OFFSET],
             start=np.array([v1, v1 + lag2, v1 + lag3]),
+            gain=np.exp(-theta[SIZES]),
+            contact=r1 * theta[CONTACTS],
         )
 
     def first_branch(self, theta: Array) -> Array:
@@ -135,9 +147,17 @@ class Unknowns:
         """The same circuit with the faster slow branch as the second."""
         if self.branches < 3 or theta[C2] + theta[R2] <= theta[C3] + theta[R3]:
             return theta
+        return self._swapped(theta)
+
+    def promoted(self, theta: Array) -> Array:
+        """The second branch as the third, and a typical one in its place: a way out when it has taken the wrong part."""
+        second = self.mask(C2, R2, LAGS2, R_LEAK)
+        return np.where(second, self.typical, self._swapped(theta))
+
+    def _swapped(self, theta: Array) -> Array:
         swapped = theta.copy()
         swapped[[C2, R2, C3, R3]] = theta[[C3, R3, C2, R2]]
-        swapped[SHARED + 1 :: 3], swapped[SHARED + 2 :: 3] = theta[SHARED + 2 :: 3], theta[SHARED + 1 :: 3]
+        swapped[LAGS2], swapped[LAGS3] = theta[LAGS3], theta[LAGS2]
         return swapped
 
     def model(self, theta: Array) -> ThreeBranch:
