@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.errors import InputError
 from bench.estimation.fitting.result import UNITS
 from bench.logs.log import Log
 from bench.models.network import Array
@@ -21,7 +22,7 @@ from bench.report.thinning import even_starts, extremes
 from bench.results.display import shown
 from bench.results.finding import Finding, Plot, Series, Table
 from bench.results.pipeline import analyse_session
-from bench.session.folder import Session
+from bench.session.folder import INFO, Session
 
 _DAY = 86400.0
 _CURVE_BUCKETS = 500
@@ -55,7 +56,7 @@ def write_comparison(sessions: Iterable[Session], path: str | Path) -> Finding:
         values={"sessions": [_values(entry) for entry in entries]},
         tables=[_overview(named), *([_spread(entries)] if len(devices) == 1 else [])],
         plots=[*_trends(entries, len(devices) == 1), *_discharges(named)],
-        warnings=[*_cautions(entries), *(f"{name}: {text}" for name, each in named.items() for text in each.warnings)],
+        warnings=list(_warnings(entries)),
     )
     body = render(
         "comparison.html",
@@ -75,7 +76,7 @@ def _entry(session: Session) -> Entry:
     failures = [str(verdict) for verdict in results.verdicts if not verdict.passed]
     return Entry(
         session,
-        datetime.fromisoformat(session.info["started"]).timestamp(),
+        _started(session),
         results.passed,
         outcome(session, results),
         key_figures(session.device, results, history),
@@ -83,6 +84,13 @@ def _entry(session: Session) -> Entry:
         _discharge(results.log, history.widest_step),
         failures + all_warnings(session, results, history),
     )
+
+
+def _started(session: Session) -> float:
+    try:
+        return datetime.fromisoformat(session.info["started"]).timestamp()
+    except ValueError:
+        raise InputError("'started' is damaged. Restore the file from a copy.", session.folder / INFO) from None
 
 
 def _discharge(log: Log | None, step: Event | None) -> tuple[Array, Array] | None:
@@ -158,15 +166,21 @@ def _sources(named: Mapping[str, Entry]) -> Table:
     return Table("How each was measured", ("Session", "Device", "Protocol", "Bench", "Capacitance", "ESR"), rows)
 
 
-def _cautions(entries: Sequence[Entry]) -> Iterator[str]:
+def _warnings(entries: Sequence[Entry]) -> Iterator[str]:
     if len({entry.session.bench.simulated for entry in entries}) > 1:
         yield "Some of these runs are simulated, and some are real."
     if len({entry.session.protocol.name for entry in entries}) > 1:
         yield "The protocols differ. Capacitance and ESR depend on the method, so compare them with care."
+    numbers: dict[str, list[str]] = {}
+    for number, entry in enumerate(entries, 1):
+        for warning in entry.warnings:
+            numbers.setdefault(warning, []).append(str(number))
+    for warning, sharing in numbers.items():
+        yield f"Session{'s' * (len(sharing) > 1)} {', '.join(sharing)}: {warning}"
 
 
 def _trends(entries: Sequence[Entry], one_device: bool) -> Iterator[Plot]:
-    """Runs of one device that are a day or more apart are drawn against the date."""
+    """Runs of one device that are a day or more apart are drawn against the date; unlike devices, as shares."""
     days = np.array([(entry.started - entries[0].started) / _DAY for entry in entries])
     over_time = one_device and days[-1] >= 1
     x, x_label = (
@@ -177,8 +191,11 @@ def _trends(entries: Sequence[Entry], one_device: bool) -> Iterator[Plot]:
     for figures in zip(*(entry.figures for entry in entries), strict=True):
         label, (unit, scale) = figures[0].label, _PLOTTED_AS[figures[0].unit]
         values, references = (scale * np.array([(f.value, f.reference) for f in figures], float)).T
+        rated = np.isfinite(references).all()
+        if rated and not one_device:
+            values, unit = 100 * values / references, "% of its rating or model"
         series = [Series("Measured", x, values, "points")]
-        if one_device and np.isfinite(references).all():
+        if rated and one_device:
             series.append(Series(figures[0].reference_name.removeprefix("the ").capitalize(), x, references, "dashed"))
         if np.isfinite(values).any():
             yield Plot(label, x_label, f"{label} / {unit}", series)

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from bench.units import format_duration
-
 Event = dict[str, Any]
 
 # Bookkeeping, which tells a reader nothing.
@@ -11,8 +9,9 @@ UNREMARKABLE = ("connected", "timer")
 
 
 def event_row(event: Event) -> tuple[str, str, str]:
-    """The time, the kind and the details."""
-    return format_duration(event["time_s"]), str(event["event"]), _details(event)
+    """The test time as the plots give it, the kind and the details."""
+    minutes, seconds = divmod(int(event["time_s"]), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}", str(event["event"]), _details(event)
 
 
 def unconfirmed(safe: Event) -> list[str]:

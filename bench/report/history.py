@@ -5,11 +5,12 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from bench.errors import InputError
 from bench.report.events import UNREMARKABLE, Event, event_row, unconfirmed
 from bench.results.display import shown
 from bench.results.finding import Table
 from bench.results.pipeline import stream_steps
-from bench.session.folder import Session
+from bench.session.folder import EVENTS, Session
 from bench.units import format_duration
 
 _AT_EACH_END = 40
@@ -86,6 +87,13 @@ class _Best:
 
 
 def read_history(session: Session) -> History:
+    try:
+        return _history(session)
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError("an event is damaged. Restore the file from a copy.", session.folder / EVENTS) from None
+
+
+def _history(session: Session) -> History:
     steps, incidents = _Ends(), _Ends()
     counts: Counter[str] = Counter()
     widest = _Best("capacitance_f", lambda step: abs(step["end_voltage_v"] - step["start_voltage_v"]))
@@ -123,6 +131,8 @@ def _step_row(step: Event) -> tuple[str, ...]:
 
 
 def _figure(value: float | None, unit: str) -> str:
-    if value is not None and unit in ("s", "V"):
-        return format_duration(value) if unit == "s" else f"{value:.3f} V"
-    return shown(value, unit, 3 if unit == "ohm" else 4)
+    if value is None:
+        return "-"
+    if unit in ("s", "V"):
+        return format_duration(value) if unit == "s" else f"{value:z.3f} V"
+    return shown(value, unit, 3) if unit == "ohm" else shown(round(value, 4) + 0.0, unit)

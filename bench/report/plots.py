@@ -19,7 +19,7 @@ _MOST_IN_A_PLOT = 130_000
 
 
 class PlotWriter:
-    """Writes the plots of one page. An array that several of them use is written once."""
+    """Writes plots for one page. Those against test time share `timeline`, and a shared array is written once."""
 
     def __init__(self, timeline: Timeline | None = None) -> None:
         self.timeline = timeline
@@ -33,9 +33,13 @@ class PlotWriter:
         share = max(_MOST_IN_A_PLOT // max(len(plot.series), 1), 500)
         layout = ("title", "x_label", "y_label", "log_x", "log_y", "equal_axes")
         return {key: getattr(plot, key) for key in layout} | {
-            "on_timeline": timeline is not None,
+            "timeline": timeline and self._steps(timeline),
             "series": [self._series(series, timeline, share) for series in plot.series],
         }
+
+    def _steps(self, timeline: Timeline) -> dict[str, Any]:
+        times, positions = self._array(timeline.times, "<f8"), self._array(timeline.positions, "<f8")
+        return {"times": times, "positions": positions, "kinds": timeline.kinds}
 
     def _series(self, series: Series, timeline: Timeline | None, share: int) -> dict[str, Any]:
         x = np.asarray(series.x, float)

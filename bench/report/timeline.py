@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from bench.report.thinning import Rows
 MOST_STEPS = 400
 # With this power of the duration as its width, 12 h is 2.7 times as wide as 13 s.
 _COMPRESSION = 0.12
-_SAMPLING_JUMP = 20
+_SAMPLING_JUMP = 4
+_FEWEST_ROWS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,6 @@ class Timeline:
         cuts = np.interp(np.linspace(0, 1, count, endpoint=False), self.positions, self.times)
         return np.searchsorted(time, np.union1d(cuts, self.times), "right").clip(max=len(time) - 1)
 
-    def as_json(self) -> dict[str, Any]:
-        return {"times": self.times.tolist(), "positions": self.positions.tolist(), "kinds": self.kinds}
-
 
 def timeline_of(log: Log) -> Timeline | None:
     if log.step is None:
@@ -44,8 +41,12 @@ def timeline_of(log: Log) -> Timeline | None:
 def timeline_from_sampling(time: Array) -> Timeline | None:
     """Where the steps are not known: a logger that samples densely after a switch gives them away."""
     intervals = np.diff(time)
-    drops = intervals[:-2] > _SAMPLING_JUMP * np.maximum(intervals[1:-1], intervals[2:])
-    edges = np.r_[time[:1], time[np.flatnonzero(drops) + 1], time[-1:]]
+    # The interval that a switch cuts short may have any length, so it is left out of the comparison.
+    before, after = np.minimum(intervals[:-5], intervals[1:-4]), np.maximum(intervals[4:-1], intervals[5:])
+    first = intervals[3:-2]
+    rows = np.flatnonzero((before > _SAMPLING_JUMP * after) & (first <= 2 * after) & (after > 0)) + 3
+    apart = np.diff(rows, prepend=0) > _FEWEST_ROWS
+    edges = np.r_[time[:1], time[rows[apart & (rows < len(time) - _FEWEST_ROWS)]], time[-1:]]
     return timeline_between(edges, [""] * len(edges))
 
 

@@ -50,6 +50,13 @@ def test_a_session_that_cannot_be_written_needs_another_place(capbench, folder):
     assert capbench("report", "run", "--out", "elsewhere.html").out == "Report: elsewhere.html\n"
 
 
+@pytest.mark.parametrize("line", ['{"event": "trip", "time_s": "soon"}', "{"])
+def test_a_damaged_event_gets_one_message(capbench, folder, line):
+    folder.append("events.jsonl", line + "\n")
+    ran = capbench("report", "run")
+    assert (ran.status, "events.jsonl" in ran.err, "Restore" in ran.err) == (2, True, True)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -30,8 +30,8 @@ def test_a_run_is_followed_from_before_its_first_row_to_its_end(folder):
     assert seen(follower)["word"] == "Starting"
     folder.run("charge", 10.0, high=2.7)
     state = seen(follower)
-    assert (state["word"], state["detail"]) == ("Running", "Step 1 of 3: charge at 10 A")
-    assert "Voltage 2.700 V Current 10 A" in text_of(state["parts"]["readings"])
+    assert (state["word"], state["detail"]) == ("Running", "Step 1 of 3, cycle 1: charge at 10 A")
+    assert "Voltage 2.700 V Current 10.000 A" in text_of(state["parts"]["readings"])
     assert "Time left ≈ 12.1 h" in text_of(state["parts"]["readings"])
     folder.end()
     assert seen(follower, after=1e6)["word"] == "Completed"
@@ -52,7 +52,7 @@ def test_the_tracked_energy_is_that_of_the_whole_log_even_across_a_gap(folder):
 def test_a_device_without_a_model_has_no_tracked_state(tmp_path):
     folder = Folder(tmp_path / "run", device=replace(load_device("maxwell-50f"), model=None))
     folder.rows([(0, 1.5, 0)])
-    assert text_of(seen(Follower(folder.path))["parts"]["readings"]) == "Voltage 1.500 V Current 0 A Test time 0 s"
+    assert text_of(seen(Follower(folder.path))["parts"]["readings"]) == "Voltage 1.500 V Current 0.000 A Test time 0 s"
 
 
 def test_a_torn_line_waits_until_it_is_whole_or_cut_off(folder):

@@ -47,7 +47,7 @@ def test_a_13_s_charge_has_room_beside_a_12_h_rest(folder):
     assert timeline.kinds == ["charge", "rest", "discharge"]
     assert np.diff(timeline.times)[:2] == pytest.approx([13.2, 43200], rel=0.01)
     assert np.diff(timeline.positions).min() > 0.15
-    assert timeline_from_sampling(log.time).times[-2] == timeline.times[-2]
+    assert timeline_from_sampling(log.time).times == pytest.approx(timeline.times, abs=0.02)
 
 
 def test_countless_steps_and_even_sampling_get_plain_time():

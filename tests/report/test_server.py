@@ -35,12 +35,12 @@ def test_the_page_follows_the_folder_and_leaves_it_alone(folder):
     with serve_live(folder.path) as url:
         assert urlsplit(url).hostname == "127.0.0.1"
         wait_for(url, word="Starting")
-        assert json.loads(ask(url, "/whole.json")[1])["plots"] == []
+        assert json.loads(ask(url, "/whole.json")[1]) == []
         log = folder.run_protocol().end().log()
         before = {path: path.stat().st_mtime_ns for path in folder.path.iterdir()}
         wait_for(url, word="Completed", rows=len(log))
         for route in ("/whole.json", "/latest.json"):
-            curves = curves_of(json.loads(ask(url, route)[1])["plots"])
+            curves = curves_of(json.loads(ask(url, route)[1]))
             assert curves["Current", "Current"][1].tolist() == log.current.tolist()
     assert {path: path.stat().st_mtime_ns for path in folder.path.iterdir()} == before
 

@@ -41,9 +41,9 @@ class Feed:
         with self._lock:
             return state_of(follower, time.time())
 
-    def plots(self, latest: bool) -> dict[str, Any]:
+    def plots(self, latest: bool) -> list[dict[str, Any]]:
         if (follower := self._follower) is None:
-            return plots_of({}, None)
+            return []
         with self._lock:
             curves, timeline = follower.samples.traces.latest() if latest else follower.samples.traces.whole()
         return plots_of(curves, timeline)

@@ -58,7 +58,7 @@ class Follower:
         for line in filter(None, lines):
             try:
                 self._take_event(json.loads(line))
-            except (ValueError, TypeError, KeyError, RecursionError):
+            except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
                 self.samples.damaged += 1
 
     def _take_event(self, event: Event) -> None:

@@ -88,6 +88,7 @@ class _Handler(BaseHTTPRequestHandler):
         if route is None:
             self.send_error(HTTPStatus.NOT_FOUND)
             return
+        # Only the page itself sends a Referer, and only it needs the server to linger until it has seen the end.
         if "Referer" in self.headers:
             self.server.page_asked_at = time.monotonic()
         content_type, make = route

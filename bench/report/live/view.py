@@ -23,11 +23,11 @@ _ENDS = {
     "tripped": ("bad", "A protection stopped the run."),
 }
 _READINGS = (
-    ("Voltage", bdf.VOLTAGE, "{:.3f} V"),
-    ("Current", bdf.CURRENT, "{:.4g} A"),
+    ("Voltage", bdf.VOLTAGE, "{:z.3f} V"),
+    ("Current", bdf.CURRENT, "{:z.3f} A"),
     ("Temperature", bdf.CELL_TEMPERATURE, "{:.1f} °C"),
     ("Stored energy", ENERGY, "{:,.1f} J"),
-    ("State of charge", STATE_OF_CHARGE, "{:.1f} %"),
+    ("State of charge", STATE_OF_CHARGE, "{:z.1f} %"),
 )
 _PLOTS = {
     ("Voltage", "V"): {"Voltage": bdf.VOLTAGE},
@@ -58,12 +58,12 @@ def state_of(follower: Follower, now: float) -> dict[str, Any]:
     return state | {"title": f"{state['word']}: {session.device.name}", "rows": samples.traces.rows, "parts": parts}
 
 
-def plots_of(curves: Curves, timeline: Timeline | None) -> dict[str, Any]:
+def plots_of(curves: Curves, timeline: Timeline | None) -> list[dict[str, Any]]:
     writer, specs = PlotWriter(timeline), []
     for (title, unit), channels in _PLOTS.items() if timeline else ():
         if series := [Series(name, *curves[channel]) for name, channel in channels.items() if channel in curves]:
             specs.append(writer.spec(Plot(title, "Time / s", f"{title} / {unit}", series, against_test_time=True)))
-    return {"timeline": timeline and timeline.as_json(), "plots": specs}
+    return specs
 
 
 def _state(word: str, tone: str, detail: str, progress: float | None = None) -> dict[str, Any]:
@@ -85,7 +85,7 @@ def _condition(follower: Follower, now: float) -> dict[str, Any]:
     step = follower.step
     if not step:
         return _state("Starting", "plain", "Connecting to the instruments.")
-    cycle = f", cycle {step['cycle']}" if step.get("cycle", 1) != 1 else ""
+    cycle = f", cycle {step['cycle']}" if step.get("cycle") else ""
     detail = f"Step {step.get('step')} of {follower.step_count}{cycle}: {step.get('text')}"
     expected = _expected(follower)
     return _state("Running", "plain", detail, min(follower.samples.time / expected, 1.0) if expected else None)

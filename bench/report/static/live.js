@@ -41,11 +41,11 @@ function plotElement(title) {
 async function showPlots(rows) {
   const view = chosen("view");
   if (dragging || shown.plots === `${view} ${rows}`) return;
-  const { timeline, plots } = await ask(view === "latest" ? "latest.json" : "whole.json");
+  const plots = await ask(view === "latest" ? "latest.json" : "whole.json");
   shown.plots = `${view} ${rows}`;
-  byId("plots").hidden = !timeline;
+  byId("plots").hidden = !plots.length;
   arrays.clear();
-  if (timeline) await linked.show(plots.map((spec) => readFigure(spec, plotElement(spec.title))), timeline, view === "steps");
+  if (plots.length) await linked.show(plots.map((spec) => readFigure(spec, plotElement(spec.title))), view === "steps");
 }
 
 function showLoss() {
@@ -76,4 +76,5 @@ whenChosen("view", () => {
   linked.zoom = null;
   refresh();
 });
+whenResized(() => linked.draw());
 keepRefreshing();

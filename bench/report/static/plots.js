@@ -2,8 +2,8 @@
 
 const COLOURS = ["#1f5fa8", "#d95f02", "#1b8a5a", "#8e44ad", "#b8860b", "#c2185b", "#00838f", "#5b6675"];
 const MARGIN = { l: 64, r: 28, t: 10, b: 44 };
+const RESIZE_PAUSE_MS = 150;
 const CONFIG = {
-  responsive: true,
   displaylogo: false,
   showTips: false,
   doubleClick: "autosize",
@@ -32,7 +32,9 @@ function decode({ name, base64 }) {
 
 function readFigure(spec, element) {
   const read = (series) => ({ ...series, x: decode(series.x), y: decode(series.y), band: series.band.map(decode) });
-  return { ...spec, series: spec.series.map(read), element };
+  const { timeline } = spec;
+  const steps = timeline && { ...timeline, times: decode(timeline.times), positions: decode(timeline.positions) };
+  return { ...spec, steps, series: spec.series.map(read), element };
 }
 
 function traces(figure, timeline = null) {
@@ -57,6 +59,7 @@ function traces(figure, timeline = null) {
 function layoutOf(figure) {
   return {
     xaxis: axis(figure.x_label, figure.log_x), yaxis: axis(figure.y_label, figure.log_y),
+    width: figure.element.clientWidth, height: figure.element.clientHeight,
     margin: { ...MARGIN }, showlegend: figure.series.length > 1, hovermode: "closest",
     font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: "#1b2430" },
     legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top" },
@@ -82,15 +85,16 @@ function visibleValues(lines, [left, right]) {
       high = Math.max(high, value);
     });
   }
-  const pad = 0.06 * (high - low);
-  return pad > 0 ? { range: [low - pad, high + pad] } : { autorange: true };
+  const pad = 0.06 * (high - low || Math.abs(high) || 1);
+  return high >= low ? { range: [low - pad, high + pad] } : { autorange: true };
 }
 
 function drawOnTimeline(figure, timeline, range) {
   const layout = layoutOf(figure);
-  const pixels = figure.element.clientWidth - MARGIN.l - MARGIN.r;
+  const pixels = layout.width - MARGIN.l - MARGIN.r;
   layout.xaxis = { ...axis("Test time / h:min:s"), ...timeline.ticks(range, pixels), range: [...range], tickangle: 0 };
-  Object.assign(layout.yaxis, { fixedrange: true, automargin: false }, figure.log_y ? {} : visibleValues(figure.traces, range));
+  const values = figure.log_y ? {} : visibleValues(figure.traces, range);
+  layout.yaxis = { ...layout.yaxis, ...values, fixedrange: true, automargin: false };
   layout.shapes = timeline.shading(range, pixels);
   layout.annotations = timeline.labels(range, pixels);
   layout.margin.t += (layout.annotations.length ? 20 : 0) + (layout.showlegend ? 22 : 0);
@@ -103,13 +107,9 @@ class LinkedFigures {
   zoom = null;
   followed = new WeakSet();
 
-  constructor() {
-    window.addEventListener("resize", () => this.draw());
-  }
-
-  async show(figures, steps, byStep) {
+  async show(figures, byStep) {
     this.figures = figures;
-    this.timeline = new Timeline(steps, byStep);
+    this.timeline = new Timeline(figures[0].steps, byStep);
     for (const figure of figures) figure.traces = traces(figure, this.timeline);
     await this.draw();
     for (const { element } of figures.filter((figure) => !this.followed.has(figure.element))) {
@@ -130,6 +130,14 @@ class LinkedFigures {
     const range = this.zoom?.map((time) => this.timeline.position(time)) ?? [0, 1];
     return Promise.all(this.figures.map((figure) => drawOnTimeline(figure, this.timeline, range)));
   }
+}
+
+function whenResized(action) {
+  let pending;
+  window.addEventListener("resize", () => {
+    clearTimeout(pending);
+    pending = setTimeout(action, RESIZE_PAUSE_MS);
+  });
 }
 
 function chosen(name) {
