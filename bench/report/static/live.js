@@ -50,7 +50,7 @@ async function showPlots(rows) {
 
 function showLoss() {
   if (ENDED.includes(shown.state?.word)) return;
-  const detail = "capbench watch no longer answers, so these readings are old. The run may still be going.";
+  const detail = "capbench watch no longer answers, so these readings are old. The run may be going or over.";
   showState({ title: "Disconnected", word: "Disconnected", tone: "bad", detail, progress: null, parts: {} });
 }
 
