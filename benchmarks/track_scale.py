@@ -1,7 +1,7 @@
 """`capbench track LOG --device maxwell-50f --out X.csv` on long logs, as a whole process.
 
-A log of one, five and ten million rows at 10 ms is read, tracked and written out again. Time is the process's CPU
-time, and memory its peak resident size, so this needs a POSIX system.
+A log of one, five and ten million rows at 10 ms, with step and cycle counts, is read, tracked and written out.
+Time is the process's CPU time, and memory its peak resident size, so this needs a POSIX system.
 """
 
 import os
@@ -32,7 +32,8 @@ def _write_cycles(rows: int, path: Path) -> None:
         cycle = simulate(model, clock, current, state)
         state = cycle.states[-1]
     voltage = np.random.default_rng(0).normal(np.resize(cycle.voltage, rows), 1e-3).round(3)
-    write_log(Log(np.arange(rows) / 100, voltage, np.resize(current, rows)), path)
+    step, cycle_count = np.arange(rows) // (_PERIOD_ROWS // 4) + 1, np.arange(rows) // _PERIOD_ROWS + 1
+    write_log(Log(np.arange(rows) / 100, voltage, np.resize(current, rows), step, cycle=cycle_count), path)
 
 
 def _cost(rows: int, folder: Path) -> tuple[float, float, float]:

@@ -57,8 +57,10 @@ def track_in_c(build, tmp_path):
 
 
 def rough_log(device):
-    """Joins late, loses a stretch, and ends with a day between two samples."""
+    """Joins late, has a spike and a jump, loses a stretch, and ends with a day between two samples."""
     log = rows_from(duty_cycle(device, np.random.default_rng(1), 2400, 1.0)[0], 100)
+    log.voltage[50] += 0.3
+    log.voltage[200:260] += 0.05
     kept = np.r_[:1200, 1300 : len(log)]
     time, voltage, current = log.time[kept], log.voltage[kept], log.current[kept]
     return Log(np.r_[time, time[-1] + 86400], np.r_[voltage, voltage[-1]], np.r_[current, 0.0], gaps=(1200,))

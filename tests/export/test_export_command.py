@@ -28,3 +28,9 @@ def test_refuses(capbench, form, arguments, message):
     assert ran.status == 2
     assert message in ran.err
     assert [path.read_text(encoding="utf-8") for path in Path().iterdir()] == [RATINGS]
+
+
+def test_schemas_names_the_files_that_it_wrote(capbench):
+    written = set(map(Path, capbench("export", "schemas", "--out", "new", "--json").json["files"]))
+    assert Path("new", "protocol.schema.json") in written
+    assert written == set(Path("new").iterdir())

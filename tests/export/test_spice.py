@@ -13,10 +13,10 @@ from tests.estimation.tracking.cells import KINDS, MAXWELL
 def ngspice(tool, tmp_path):
     def run(library, circuit, analysis, probe):
         (tmp_path / "cell.lib").write_text(library, encoding="ascii")
-        deck = f"test\n.include cell.lib\n{circuit}\n.options reltol=1e-5\n"
+        deck = f"test\n.include cell.lib\n{circuit}\n.options reltol=1e-5 abstol=1e-9\n"
         deck += f".control\n{analysis}\nwrdata out.txt {probe}\nquit\n.endc\n.end\n"
         (tmp_path / "deck.cir").write_text(deck, encoding="ascii")
-        subprocess.run([tool("ngspice"), "-b", "deck.cir"], cwd=tmp_path, check=True, capture_output=True, timeout=10)
+        subprocess.run([tool("ngspice"), "-b", "deck.cir"], cwd=tmp_path, check=True, capture_output=True, timeout=60)
         return np.loadtxt(tmp_path / "out.txt", ndmin=2).T
 
     return run

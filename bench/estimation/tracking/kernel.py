@@ -13,7 +13,7 @@ from bench.models.network import Array
 CAPACITOR = np.dtype([(name, float) for name in ("c0", "c1", "c2", "leak_g", "leak_k", "rested", "spread")])
 _CELL = ("resistance", "full_charge", "rated_voltage", "max_current")
 _SETTINGS = ("alpha", "epsilon", "voltage_variance", "pause_after")
-_MEMORY = ("time", "age", "broken", "lowest", "highest", "loss", "charge", "throughput")
+_MEMORY = ("time", "age", "broken", "surprises", "lowest", "highest", "loss", "charge", "throughput")
 SCALARS = np.dtype([(name, float) for name in _CELL + _SETTINGS + _MEMORY])
 
 # The columns of a result row. The capacitors' voltages follow.
@@ -163,15 +163,20 @@ def _rejoin(b: Any, g: Array, capacitors: Any, s: Any, x: Array, p: Array, dt: f
 
 
 @_inlined
-def _allow_for_surprise(b: Any, x: Array, p: Array, open_volts: float, r: float) -> None:
-    """While settling, the filter would blame a spike on the slow capacitors. The first, by the terminal, takes it."""
+def _allow_for_surprise(b: Any, s: Any, x: Array, p: Array, open_volts: float, r: float) -> float:
+    """While settling, the filter would blame a jump on the slow capacitors. Gives the R to use.
+
+    One surprise counts as a spike. If the next reading is one too, the capacitor by the terminal takes it.
+    """
     innovation, variance = open_volts, r
     for j in range(len(b)):
         innovation -= b[j] * x[j]
         for k in range(len(b)):
             variance += b[j] * p[j, k] * b[k]
-    if innovation**2 > SURPRISE**2 * variance:
+    s.surprises = s.surprises + 1 if innovation**2 > SURPRISE**2 * variance else 0.0
+    if s.surprises > 1:
         p[0, 0] += (innovation / b[0]) ** 2
+    return r + innovation**2 if s.surprises == 1 else r
 
 
 @_inlined
@@ -254,7 +259,7 @@ def filter_rows(
         s.charge += i * dt
         s.throughput += abs(i) * dt
         if s.age < SETTLING_TIME:
-            _allow_for_surprise(b, x, p, open_volts, r)
+            r = _allow_for_surprise(b, s, x, p, open_volts, r)
         out[row, INNOVATION], out[row, CORRECTION] = _correct(b, x, p, vector, open_volts, r)
         _confine(n, capacitors, s, x, open_volts, shown)
         _report(n, capacitors, s, shown, p, vector, out, row)

@@ -73,6 +73,13 @@ def test_finds_an_empty_slow_branch_that_the_rested_guess_misses():
     assert track(log, device).stored_energy[-1] == pytest.approx(truth.stored_energy[-1], rel=0.003)
 
 
+def test_spikes_while_settling_do_not_reach_the_slow_branches():
+    device = load_device("dlc-470f")
+    log, truth = cycled(device, 1200)
+    log.voltage[50:600:130] += 0.5
+    assert relative_rms(track(log, device).stored_energy[600:], truth.stored_energy[600:]) < 0.005
+
+
 def test_the_band_holds_the_truth_while_settling_and_after():
     log, truth = cycled(MAXWELL)
     tracked = track(rows_from(log, 60), MAXWELL)
