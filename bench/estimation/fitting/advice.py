@@ -19,7 +19,7 @@ def undetermined(
 ) -> Iterator[str]:
     def lacking(*names: str) -> str:
         found = [name for name in names if getattr(model, name) and not parameters[name].identified]
-        return ", ".join(found[:-2] + [" and ".join(found[-2:])])
+        return ", ".join([*found[:-2], " and ".join(found[-2:])])
 
     if lacking("r1"):
         yield "The logs do not determine r1. Record a switch of the current, with samples just before and after it."

@@ -21,7 +21,7 @@ def parameters(unknowns: Unknowns, estimate: Estimate) -> dict[str, Parameter]:
     found = {}
     for name, entry in _LOGARITHMS.items():
         value, factor = getattr(model, name), _factor(Z95 * math.sqrt(estimate.covariance[entry, entry]))
-        identified = unknowns.present[entry] and not estimate.weak[entry] and factor <= _WIDEST_DOUBT
+        identified = unknowns.present[entry] and not estimate.held[entry] and factor <= _WIDEST_DOUBT
         found[name] = Parameter(value, value / factor, value * factor, bool(identified))
 
     nudged = [unknowns.first_branch(theta + 1e-6 * unknowns.mask(entry)) for entry in _FIRST_BRANCH]

@@ -177,6 +177,6 @@ def _record(
         age=time - switched_at,
         metered=np.cumsum(metered),
         miscount=np.cumsum((cleaning.current_noise(current) * metered) ** 2),
-        rows=1.0 - spikes,
+        rows=np.where(spikes, 0.0, 1.0),
         stretch=np.full(len(time), number, np.int64),
     )

@@ -47,7 +47,14 @@ def output_error(circuits: Circuits, record: Record) -> Array:
     """Simulated less measured voltage, with a row for each circuit."""
     k = circuits
     inner = _inner_voltage(
-        *map(np.ascontiguousarray, (k.first, k.r1, k.c, k.r, k.leak, k.offset, k.gain, k.start - k.centre)),
+        k.first,
+        k.r1,
+        k.c,
+        k.r,
+        k.leak,
+        k.offset,
+        k.gain,
+        k.start - k.centre,
         k.centre,
         record.changes(record.time),
         record.changes(record.charge),
@@ -57,9 +64,7 @@ def output_error(circuits: Circuits, record: Record) -> Array:
         _CHARGE_SHARE * record.charge_span,
     )
     parallel = 1 / (1 / k.r1 + (1 / k.r).sum(axis=0) + k.leak)
-    inner += np.column_stack([parallel, parallel * k.lead, -np.ones_like(parallel)]) @ np.array(
-        [record.current, record.drift, record.voltage]
-    )
+    inner += np.column_stack([parallel, parallel * k.lead]) @ [record.current, record.drift] - record.voltage
     if k.contact.any():
         inner += k.contact.T[:, record.stretch] * record.current
     return inner

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from bench.estimation.fitting.record import Mask
+from bench.estimation.fitting.residuals import ErrorModel
 from bench.estimation.fitting.solver import Problem, Solution
 from bench.estimation.fitting.unknowns import (
     BOW,
@@ -38,7 +39,9 @@ _DECISIVE = 5.0
 # A 95 % interval within these factors determines a slow branch, and the leakage.
 _WIDEST_FACTOR = 1.5
 _WIDEST_LEAK_FACTOR = 1.2
-_NEGLIGIBLE_LAG = 0.25
+# In units of a rested start's prior.
+_NEGLIGIBLE_LAG = 0.5
+_STRAINED_LAG = 3.0
 _SMALLEST_BOW = 0.002
 # With a branch held at a guess, some bend is to be expected. This share of the top voltage is more than that.
 _LEAST_GAIN = 4e-4
@@ -46,11 +49,11 @@ _LEAST_GAIN = 4e-4
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`weak` marks the unknowns that the logs did not determine. The covariance allows for them."""
+    """`held` marks the unknowns that the logs did not determine."""
 
     theta: Array
     covariance: Array
-    weak: Mask
+    held: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +84,19 @@ class _OpenFit:
     def weak_leak(self) -> Mask:
         return self.problem.unknowns.mask(R_LEAK) & (Z95 * self.spread > np.log(_WIDEST_LEAK_FACTOR))
 
+    def cost(self, trust: ErrorModel) -> float:
+        return self.problem.cost(self.solution.theta, self.solution.errors, trust)
+
     def as_expected(self) -> Mask:
         """The rested starts, and the device's own leakage, that the logs do not contradict."""
         unknowns = self.problem.unknowns
-        lag_limit, leak_limit = (Z95, _SIGNIFICANT) if self.is_only_noise else (_DECISIVE, _DECISIVE)
-        settled = self.shift < lag_limit * np.maximum(self.spread, _NEGLIGIBLE_LAG)
+        limit = _SIGNIFICANT if self.is_only_noise else _DECISIVE
+        # A lag is the hyperbolic sine of its unknown, so this compares volts with their own doubt.
+        settled = np.tanh(self.shift) < np.maximum(limit * self.spread, _NEGLIGIBLE_LAG)
         if not self.is_only_noise:
             for branch, lags in zip(SLOW, (LAGS2, LAGS3), strict=True):
                 settled[lags] |= self.weak_branches[list(branch)].all()
-        leak = self.weak_leak & bool(unknowns.known_leak) & (self.shift < leak_limit * self.spread)
+        leak = self.weak_leak & bool(unknowns.known_leak) & (self.shift < limit * self.spread)
         return leak | unknowns.lags(unknowns.looks_rested) & settled
 
     def pulled_by_misfit(self) -> Mask:
@@ -106,10 +113,10 @@ def estimate(problem: Problem, start: Array, quadratic: bool | None) -> Estimate
     unknowns = problem.unknowns
     ripples, scatter = unknowns.mask(*RIPPLES), unknowns.mask(SIZES, CONTACTS) & unknowns.present
     opened = _open_fit(problem, start, unknowns.present & ~scatter)
-    if scatter.any() and not opened.is_only_noise:
-        opened = _open_fit(problem, opened.solution.theta, unknowns.present)
+    if scatter.any():
+        opened = _allow_scatter(opened)
 
-    known, weak_leak, used = opened.as_expected(), opened.weak_leak, opened.used
+    known, used = opened.as_expected(), opened.used
     theta = np.where(known, unknowns.typical, opened.solution.theta)
     if opened.weak_branches.any() or not opened.is_only_noise:
         opened = _OpenFit(problem, problem.solve(theta, used & ~known), used)
@@ -125,7 +132,19 @@ def estimate(problem: Problem, start: Array, quadratic: bool | None) -> Estimate
     if (used & scatter).any():
         final = problem.solve(np.where(scatter, 0.0, final.theta), free & ~scatter, wary=False)
     ignored = (opened.solution.theta - final.theta) * doubtful * overruled.any()
-    return Estimate(final.theta, covariance + np.outer(ignored, ignored), weak | weak_leak)
+    return Estimate(final.theta, covariance + np.outer(ignored, ignored), weak | known | overruled)
+
+
+def _allow_scatter(alike: _OpenFit) -> _OpenFit:
+    """The fit in which the runs differ, if the logs show that or if it undoes the evidence for a branch."""
+    problem, unknowns = alike.problem, alike.problem.unknowns
+    strained = unknowns.lags(unknowns.looks_rested) & (alike.shift > _STRAINED_LAG)
+    if alike.is_only_noise and not (alike.weak_branches | strained).any():
+        return alike
+    apart = _open_fit(problem, alike.solution.theta, unknowns.present)
+    shown = alike.cost(apart.solution.trust) - apart.cost(apart.solution.trust) > _SIGNIFICANT**2
+    undone = apart.weak_branches.any() and (strained.any() or not alike.is_only_noise)
+    return apart if shown or undone else alike
 
 
 def _open_fit(problem: Problem, start: Array, used: Mask) -> _OpenFit:
@@ -138,7 +157,7 @@ def _open_fit(problem: Problem, start: Array, used: Mask) -> _OpenFit:
 
     def better(*fits: _OpenFit) -> _OpenFit:
         trust = min((fit.solution.trust for fit in fits), key=lambda trust: trust.level)
-        return min(fits, key=lambda fit: problem.cost(fit.solution.theta, fit.solution.errors, trust))
+        return min(fits, key=lambda fit: fit.cost(trust))
 
     best = attempt(start, wary=False)
     if best.is_only_noise and not best.weak_branches.any():

@@ -104,7 +104,7 @@ class Unknowns:
 
     def circuits(self, thetas: Array) -> Circuits:
         """One circuit for each row."""
-        theta = np.atleast_2d(thetas).T
+        theta = np.ascontiguousarray(np.atleast_2d(thetas).T)
         shapes = np.vstack([np.ones(theta.shape[1]), theta[SLOPE : DEGREE + 1]])
         r = np.exp(theta[[R2, R3]])
         r[self.branches - 1 :] = _ABSENT
@@ -150,7 +150,7 @@ class Unknowns:
         return self._swapped(theta)
 
     def promoted(self, theta: Array) -> Array:
-        """The second branch as the third, and a typical one in its place: a way out when it has taken the wrong part."""
+        """The second branch as the third, and a typical one in its place, for when it has the wrong role."""
         second = self.mask(C2, R2, LAGS2, R_LEAK)
         return np.where(second, self.typical, self._swapped(theta))
 
