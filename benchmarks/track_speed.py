@@ -23,7 +23,7 @@ from bench.models.network import Array
 from benchmarks.figure import Figure, show
 from benchmarks.track_logs import duty_cycle
 
-ROWS, TURNS = 20_000, 5
+ROWS, TURNS = 100_000, 3
 
 
 def filterpy_states(log: Log, device: Device) -> Array:

@@ -96,16 +96,19 @@ def _predict(
 ) -> None:
     """Equations 27 and 28, in as many pieces as keep each capacitance nearly constant."""
     n = len(b)
-    rates, change, product, c, move = work[0], work[1], work[2], work[3, :, 0], work[3, :, 1]
+    rates, change, product = work[0], work[1], work[2]
+    c, inverse, move = work[3, :, 0], work[3, :, 1], work[3, :, 2]
     left = h = dt
     while left > 0:
         for j in range(n):
             c[j] = _capacitance(capacitors[j], x[j])
+            inverse[j] = 1 / c[j]
             for k in range(n):
-                rates[j, k] = -g[j, k] * (h / c[j])
-            rates[j, n] = b[j] * (h / c[j])
+                rates[j, k] = -g[j, k] * (h * inverse[j])
+            rates[j, n] = b[j] * (h * inverse[j])
             if capacitors[j].leak_g > 0:
-                rates[j, j] -= capacitors[j].leak_g * np.exp(min(capacitors[j].leak_k * abs(x[j]), 50.0)) * (h / c[j])
+                leak = capacitors[j].leak_g * np.exp(min(capacitors[j].leak_k * abs(x[j]), 50.0))
+                rates[j, j] -= leak * (h * inverse[j])
         _discretize(n, rates, change, product)
         too_far = False
         for j in range(n):
@@ -119,9 +122,11 @@ def _predict(
         loss = s.resistance * i * i * h
         for j in range(n):
             loss += (x[j] + move[j] / 2) * (b[j] * i * h - c[j] * move[j])
-            # The capacitance grew on the way, so the same charge moves the voltage a little less.
-            growth = (capacitors[j].c1 + 2 * capacitors[j].c2 * x[j]) * move[j] * (1 / c[j])
-            x[j] += move[j] * (1 - min(max(growth, -1.0), 1.0) / 2)
+            slope = capacitors[j].c1 + 2 * capacitors[j].c2 * x[j]
+            x[j] += move[j]
+            if slope:
+                # The capacitance grew on the way, so the same charge moves the voltage a little less.
+                x[j] -= move[j] * min(max(slope * inverse[j] * move[j], -1.0), 1.0) / 2
             change[j, j] += 1
         s.loss += loss
         _multiply(n, n, change, p, product)
@@ -131,7 +136,7 @@ def _predict(
                 for m in range(1, n):
                     total += product[j, m] * change[k, m]
                 p[j, k] = p[k, j] = total
-            p[j, j] += q * b[j] * (h / c[j])
+            p[j, j] += q * b[j] * (h * inverse[j])
         left -= h
         h = min(2 * h, left)
 
@@ -241,7 +246,7 @@ def filter_rows(
     """
     n, s = len(b), scalars[0]
     # One block at fixed offsets, so that the compiler knows that its parts do not overlap.
-    scratch = np.empty((5, n + 1, n + 1))
+    scratch = np.empty((5, n + 1, max(n + 1, 3)))
     work, p, x, vector, shown = scratch[:4], scratch[4], scratch[4, n], scratch[3, n], scratch[2, n]
     for j in range(n + 1):
         for k in range(n):
