@@ -58,6 +58,13 @@ def rough_events(parameters: Mapping[str, Parameter]) -> Iterator[str]:
         )
 
 
+def hopeless() -> Iterator[str]:
+    yield (
+        "The voltage does not follow the current as a capacitor's would, so do not use this model. Check the current. "
+        "If the load dropped out near the end, cut that off with --stop-at."
+    )
+
+
 def mismatch(rms_error: float, noise: float, top: float) -> Iterator[str]:
     if rms_error > 2 * noise + 3e-4 * top:
         yield (

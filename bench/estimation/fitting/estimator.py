@@ -14,12 +14,14 @@ from bench.estimation.fitting.response import output_error
 from bench.estimation.fitting.result import Fit
 from bench.estimation.fitting.selection import Estimate, estimate
 from bench.estimation.fitting.solver import Problem
-from bench.estimation.fitting.unknowns import BOW, CONTACTS, R_LEAK, RIPPLES, SIZES, Unknowns
+from bench.estimation.fitting.unknowns import R_LEAK, SHARED, Unknowns
 from bench.logs.log import Log
 from bench.models.circuits import ThreeBranch
 from bench.models.device import Device
 from bench.models.network import Array
 
+# With an error above this share of the top voltage, more tests are not the remedy.
+_HOPELESS = 0.05
 METHODS = ("refined", "lmse", "zubieta")
 
 
@@ -56,6 +58,8 @@ def fit(
     noise = noise_level(errors[record.rows > 0])
     if method == "zubieta":
         doubts = advice.rough_events(parameters)
+    elif rms_error > _HOPELESS * top:
+        doubts = advice.hopeless()
     else:
         doubts = advice.undetermined(data, unknowns, model, parameters)
     return Fit(
@@ -84,21 +88,17 @@ def _check_request(logs: Sequence[Log], method: str, branches: int, quadratic: b
 
 
 def _leakage(device: Device | None) -> float | None:
-    r_leak: float = getattr(device and device.model, "r_leak", math.inf)
-    return r_leak if math.isfinite(r_leak) else None
+    model = device.model if device else None
+    return model.r_leak if isinstance(model, ThreeBranch) and math.isfinite(model.r_leak) else None
 
 
 def _from_events(data: Prepared, unknowns: Unknowns, name: str) -> Estimate:
-    """The method has no intervals of its own. These follow from how far its model misses the logs."""
+    """The method has no intervals of its own. Its error is taken to be its distance from the refined fit."""
     theta = zubieta.read_events(data, unknowns, name)
-    problem = Problem(unknowns, data, output_error)
-    if not unknowns.looks_rested.all():
-        theta = problem.solve(theta, unknowns.lags(~unknowns.looks_rested)).theta
-    uncertain = (
-        unknowns.present & ~unknowns.mask(BOW, *RIPPLES, SIZES, CONTACTS) & ~unknowns.lags(unknowns.looks_rested)
-    )
-    uncertain[R_LEAK] = not unknowns.known_leak
-    return Estimate(theta, problem.covariance(problem.assess(theta), uncertain), unknowns.mask(R_LEAK))
+    refined = estimate(Problem(unknowns, data, output_error), lmse.search(unknowns, data.points), quadratic=False)
+    theta[SHARED:] = refined.theta[SHARED:]
+    distance = (theta - refined.theta) * (np.diag(refined.covariance) > 0)
+    return Estimate(theta, refined.covariance + np.outer(distance, distance), refined.held | unknowns.mask(R_LEAK))
 
 
 def _inferred_device(logs: Sequence[Log], data: Prepared, model: ThreeBranch, peak: float) -> Device:

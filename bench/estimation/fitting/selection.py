@@ -81,8 +81,11 @@ class _OpenFit:
         return self.problem.unknowns.mask(C2, R2, C3, R3) & (Z95 * self.spread > np.log(_WIDEST_FACTOR))
 
     @property
-    def weak_leak(self) -> Mask:
-        return self.problem.unknowns.mask(R_LEAK) & (Z95 * self.spread > np.log(_WIDEST_LEAK_FACTOR))
+    def unshown_leak(self) -> Mask:
+        """Leakage that is not sharply determined, nor plainly other than expected. Misfit often passes for it."""
+        factor, sigmas = np.exp(Z95 * self.spread[R_LEAK]), self.shift[R_LEAK] / self.spread[R_LEAK]
+        plain = sigmas > _SIGNIFICANT if self.is_only_noise else sigmas > _DECISIVE and factor < _WIDEST_FACTOR
+        return self.problem.unknowns.mask(R_LEAK) & (factor > _WIDEST_LEAK_FACTOR and not plain)
 
     def cost(self, trust: ErrorModel) -> float:
         return self.problem.cost(self.solution.theta, self.solution.errors, trust)
@@ -96,16 +99,16 @@ class _OpenFit:
         if not self.is_only_noise:
             for branch, lags in zip(SLOW, (LAGS2, LAGS3), strict=True):
                 settled[lags] |= self.weak_branches[list(branch)].all()
-        leak = self.weak_leak & bool(unknowns.known_leak) & (self.shift < limit * self.spread)
+        leak = self.unshown_leak & bool(unknowns.known_leak)
         return leak | unknowns.lags(unknowns.looks_rested) & settled
 
     def pulled_by_misfit(self) -> Mask:
         """Where even this fit misses, a slight pull on a weak branch is more likely the misfit than the branch."""
-        pulled = self.problem.unknowns.mask()
-        if not self.is_only_noise:
-            slight = (self.weak_branches | self.weak_leak) & (self.shift < _DECISIVE * self.spread)
-            for branch in (*map(list, SLOW), [R_LEAK]):
-                pulled[branch] = slight[branch].all()
+        if self.is_only_noise:
+            return self.problem.unknowns.mask()
+        pulled, slight = self.unshown_leak, self.weak_branches & (self.shift < _DECISIVE * self.spread)
+        for branch in map(list, SLOW):
+            pulled[branch] = slight[branch].all()
         return pulled
 
 

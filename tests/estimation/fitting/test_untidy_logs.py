@@ -93,6 +93,12 @@ def test_a_current_that_fades_within_each_row(cell):
     assert mean_error(fit(Log(*np.array(rows).T)), cell) < 0.01
 
 
+def test_a_load_that_dropped_out_unrecorded(cell, rng):
+    log = stepped(cell, [(-3.0, 45.0), (0.0, 60.0)], start=2.7)
+    fitted = fit(noisy(replace(log, current=np.where(log.time > 0, -3.0, 0.0)), rng))
+    assert "--stop-at" in fitted.warnings[0]
+
+
 def test_the_charge_of_a_short_is_not_counted(cycles, cell):
     log, hours = cycles[0], np.linspace(0, 43_200, 500)
     shorted = Log(
