@@ -176,6 +176,9 @@ def parse_bench(document: Document) -> Bench:
     for role in ROLES:
         if section := getattr(file, role):
             instruments[role] = _instrument(document, role, section, instruments, file.simulation is not None)
+    if file.board and file.source and file.source.four_wire:
+        problem = "with a gate open, a supply that senses at the cell runs away."
+        raise document.error(("source", "four_wire"), f"{problem} Remove 'four_wire', and give 'lead_resistance'.")
     for index, fault in enumerate(file.simulation.faults if file.simulation else ()):
         at, needed = ("simulation", "faults", index), fault.role or ROLE_NEEDED.get(fault.kind)
         if needed and needed not in instruments:

@@ -40,7 +40,7 @@ def roles_needed(step: Step) -> tuple[Role, ...]:
 def voltage_limits(setup: Setup, roles: tuple[Role, ...]) -> list[tuple[float, str]]:
     limits = [(setup.device.rated_voltage, f"the rating of {setup.device.name}")]
     for role in dict.fromkeys((*roles, "board")):
-        if ratings := setup.bench.ratings(role):  # type: ignore[arg-type]
+        if ratings := setup.bench.ratings(role):
             limits.append((ratings.max_voltage, "the range of the board's ADC" if role == "board" else _its(role)))
     return limits
 

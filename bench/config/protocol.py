@@ -166,7 +166,7 @@ class _StepParser:
         section = self.template.validate(STEP_SECTIONS[kind], written or {}, at, self.setup)
         sampling = section.sampling or self.sampling
         values = section.model_dump(exclude={"sampling", "file", "scale"})
-        step = Step(kind, sampling=sampling and (sampling.first, sampling.max), **values)
+        step = Step(kind, sampling=(sampling.first, sampling.max) if sampling else None, **values)
         if isinstance(section, ProfileSection):
             step = replace(step, profile=self._profile(section, at))
         elif kind == "hold" and step.current is None:

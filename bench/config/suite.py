@@ -18,8 +18,12 @@ from bench.errors import InputError
 MAX_CASES = 100_000
 Expected = Literal["completed", "tripped", "failed"]
 
-OneOrMore = BeforeValidator(lambda written: written if isinstance(written, list) else [written])
-Names = Annotated[list[str], OneOrMore]
+
+def _one_or_more(item: Any) -> BeforeValidator:
+    return BeforeValidator(lambda v: v if isinstance(v, list) else [v], json_schema_input_type=list[item] | item)
+
+
+Names = Annotated[list[str], _one_or_more(str)]
 
 
 class TruthLimits(Section):
@@ -37,11 +41,11 @@ class GroupSection(Section):
     """Without `devices` or `benches`, each protocol takes its defaults."""
 
     name: str | None = None
-    protocols: Annotated[Names, Field(min_length=1)]
+    protocols: Annotated[list[str], Field(min_length=1), _one_or_more(str)]
     devices: Names = []
     benches: Names = []
-    seeds: Annotated[list[int], OneOrMore, Field(min_length=1)] = [0]
-    faults: dict[str, Annotated[list[FaultSection], OneOrMore]] = {}
+    seeds: Annotated[list[int], Field(min_length=1), _one_or_more(int)] = [0]
+    faults: dict[str, Annotated[list[FaultSection], _one_or_more(FaultSection)]] = {}
     parameters: dict[str, Any] = Field({}, alias="set")
     expect: Annotated[Expected, AnyCase] = "completed"
     limits: TruthLimits = TruthLimits()

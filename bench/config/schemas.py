@@ -1,0 +1,89 @@
+"""JSON Schemas of the YAML files, for editors to complete and check them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+
+from bench.config.bench import BenchFile
+from bench.config.device import MODEL_SECTIONS, DeviceFile
+from bench.config.limits import LimitSection
+from bench.config.protocol import DefaultSampling, ForEachSection, ProtocolFile, RepeatSection
+from bench.config.step_sections import STEP_SECTIONS
+from bench.config.suite import SuiteFile
+from drivers.registry import driver_names
+
+_PARAMETER = {"type": "string", "pattern": r"^\$"}
+_SCALAR = {"type": ["string", "number"]}
+
+
+class _Generator(GenerateJsonSchema):
+    """Defaults are left out, because they are held in SI units and not as a user writes them."""
+
+    def default_schema(self, schema: Any) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def schemas() -> dict[str, dict[str, Any]]:
+    built = {"protocol": _protocol(), "device": _device(), "bench": _bench(), "suite": _schema(SuiteFile)}
+    return {
+        kind: {"$schema": "http://json-schema.org/draft-07/schema#", **schema, "title": f"capbench {kind}"}
+        for kind, schema in built.items()
+    }
+
+
+def write_schemas(folder: str | Path) -> list[Path]:
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    paths = []
+    for kind, schema in schemas().items():
+        paths.append(Path(folder, f"{kind}.schema.json"))
+        paths[-1].write_text(json.dumps(schema, indent=1) + "\n", encoding="utf-8", newline="\n")
+    return paths
+
+
+def _schema(model: type[BaseModel], parent: dict[str, Any] | None = None) -> dict[str, Any]:
+    schema = model.model_json_schema(schema_generator=_Generator)
+    if parent is not None:
+        parent.setdefault("$defs", {}).update(schema.pop("$defs", {}))
+    return schema
+
+
+def _device() -> dict[str, Any]:
+    schema = _schema(DeviceFile)
+    kinds = [_schema(section, schema) for section in MODEL_SECTIONS.values()]
+    kinds[0]["required"].remove("kind")
+    schema["properties"]["model"] = {"anyOf": kinds}
+    return schema
+
+
+def _bench() -> dict[str, Any]:
+    schema = _schema(BenchFile)
+    for definition in schema["$defs"].values():
+        if "driver" in definition["properties"]:
+            definition["properties"]["driver"]["examples"] = driver_names()
+            definition["properties"]["model"] = _SCALAR
+    return schema
+
+
+def _protocol() -> dict[str, Any]:
+    schema = _schema(ProtocolFile)
+    steps = {"type": "array", "minItems": 1, "items": {"$ref": "#/$defs/Step"}}
+    loops = [_schema(section, schema) for section in (RepeatSection, ForEachSection)]
+    for holder in (schema, *loops):
+        holder["properties"]["steps"] = steps
+    loops[0]["properties"]["repeat"] = {"anyOf": [loops[0]["properties"]["repeat"], _PARAMETER]}
+    kinds = {
+        kind: {"anyOf": [_schema(section, schema), {"type": "string"} if kind in ("rest", "short") else _PARAMETER]}
+        for kind, section in STEP_SECTIONS.items()
+    }
+    single = {"type": "object", "properties": kinds, "additionalProperties": False, "maxProperties": 1}
+    schema["$defs"]["Step"] = {"anyOf": [single, *loops]}
+    schema["properties"]["sampling"] = _schema(DefaultSampling, schema)["properties"]["sampling"]
+    limit = _schema(LimitSection) | {"properties": dict.fromkeys(LimitSection.model_fields, _SCALAR)}
+    schema["properties"]["limits"] = {"type": "object", "additionalProperties": limit}
+    return schema
