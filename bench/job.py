@@ -15,8 +15,10 @@ from bench.config.steps import Protocol
 from bench.engine.dry_run import Forecast, forecast
 from bench.models.device import Device
 from bench.results.registry import check_analyses
+from bench.units import format_quantity
 
 DEFAULT_BENCH = "virtual"
+_LEAKAGE_RESOLUTION = 1e-5
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,9 @@ def prepare_job(
     if foreseen.endless:
         message = f"on the model of {device.name}, '{foreseen.endless}' never ends. Raise its current, or add 'for'."
         raise document.error(("steps",), message)
+    if any(entry.name == "leakage" for entry in resolved.analysis) and bench.current_resolution > _LEAKAGE_RESOLUTION:
+        resolution = format_quantity(bench.current_resolution, "A", 2)
+        foreseen.warnings.append(f"This bench resolves {resolution}, too coarse for most leakage. Try self-discharge.")
     return Job(resolved, device, bench, foreseen)
 
 

@@ -11,7 +11,7 @@ from drivers.errors import DriverError, PortError, ReplyError
 from drivers.roles import Ratings
 from drivers.transport import Transport
 
-ATTEMPTS = 6
+ATTEMPTS = 10
 PORT_PATIENCE = 5.0
 _PORT_RETRY_WAIT = 0.4
 

@@ -84,9 +84,7 @@ class Boardless:
         reading = self._read()
         if self._looks_wrong(phase, reading):
             # A serial reply has no checksum, so a surprise must be seen twice in three readings.
-            voltages, currents, states, alarms = zip(reading, self._read(), self._read(), strict=True)
-            middle = statistics.median_low
-            reading = Reading(middle(voltages), middle(currents), middle(states), statistics.mode(alarms))
+            reading = _consensus([reading, self._read(), self._read()])
         gate = phase.gate if self._end is End.RUNNING else Gate.NONE
         if gate and (reading.alarm or not reading.on):
             role = "source" if gate is Gate.CHARGE else "load"
@@ -144,3 +142,12 @@ class Boardless:
             current *= (now - self._switched) / (now - self._sampled)
         self._last, self._sampled = reading, now
         self._samples.append(Sample(now, reading.voltage, current, None, gate, self._number, self._end))
+
+
+def _consensus(readings: list[Reading]) -> Reading:
+    return Reading(
+        statistics.median(each.voltage for each in readings),
+        statistics.median(each.current for each in readings),
+        statistics.mode(each.on for each in readings),
+        statistics.mode(each.alarm for each in readings),
+    )

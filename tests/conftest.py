@@ -1,7 +1,10 @@
+import contextlib
+import itertools
 import json
 import os
 import subprocess
 import sys
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,3 +68,35 @@ def spawn(tmp_path):
     for process in started:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes a file from indented text, and gives its path."""
+
+    def write_file(name, text):
+        (tmp_path / name).write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+        return tmp_path / name
+
+    return write_file
+
+
+@pytest.fixture
+def run_steps(tmp_path):
+    """Runs steps, each a line of YAML, on a shipped virtual bench whose simulation section takes the other options."""
+    from bench.config.bench import load_bench, parse_bench
+    from bench.job import prepare_job
+    from bench.session.runner import run_job
+
+    numbers = itertools.count(1)
+
+    def run(*steps, device="maxwell-50f", bench="virtual", seed=0, observer=None, **simulation):
+        folder = tmp_path / f"run-{next(numbers)}"
+        protocol = folder.with_suffix(".yaml")
+        protocol.write_text("steps:\n" + "".join(f"  - {step}\n" for step in steps), encoding="utf-8")
+        document = load_bench(bench).document
+        document.data["simulation"].update(simulation)
+        job = prepare_job(protocol, parse_bench(document), device)
+        return run_job(job, folder, seed, lambda _: contextlib.nullcontext([observer] if observer else []))
+
+    return run

@@ -72,9 +72,8 @@ def _from_recording(path: Path, as_json: bool) -> None:
     else:
         print(f"The replay agrees: {result.commands:,} commands, {result.samples:,} samples, {result.steps:,} steps.")
         if session.status != "completed":
-            print(
-                f"As recorded, the run did not complete: {session.info.get('reason') or 'it was killed, or still runs.'}"
-            )
+            reason = session.info.get("reason") or "it was killed, or still runs."
+            print(f"As recorded, the run did not complete: {reason}")
     raise typer.Exit(1 if found else 0)
 
 

@@ -133,9 +133,9 @@ def _watched(watch: bool, started: "Run") -> Iterator[Sequence["Observer"]]:
     with contextlib.ExitStack() as stack:
         if watch:
             # A process of its own, so that no browser can slow the run.
-            command = [sys.executable, "-m", "bench", "watch", str(session.folder.resolve())]
+            command = [sys.executable, "-m", "bench", "watch", str(session.folder.resolve()), "--with-parent"]
             page = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=sys.__stderr__))
-            stack.callback(page.terminate)
+            stack.callback(page.communicate)
         yield stack.enter_context(shown(session))
 
 

@@ -37,6 +37,11 @@ class Actions:
         self._step = Step("rest")
         self._elapsed = 0.0
 
+    @property
+    def elapsed(self) -> float:
+        """The part of the present step's time that is done."""
+        return self._elapsed + (0.0 if self._monitor.timer is None else self._monitor.phase_time)
+
     def perform(self, step: Step, elapsed: float = 0.0) -> str:
         self._step, self._elapsed = step, elapsed
         self.look()
@@ -172,8 +177,9 @@ class Actions:
         return self._step.duration and self._step.duration - self._elapsed
 
     def _timed(self, run: Callable[[], End], planned: float | None = None) -> End:
-        self._monitor.emit("timer", elapsed_s=round(self._elapsed, 4))
+        self._monitor.timer, self._monitor.phase_time = self._elapsed, 0.0
         end = run()
+        self._monitor.timer = None
         self._elapsed += planned or self._monitor.phase_time
         return end
 

@@ -1,7 +1,7 @@
 """Runs a protocol from connection to safe state."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bench.config.bench import Role
@@ -10,12 +10,11 @@ from bench.config.steps import Protocol, Step, distinct_steps
 from bench.engine.actions import Actions
 from bench.engine.guard import Guard
 from bench.engine.monitor import Monitor
-from bench.engine.records import Observer, Outcome, ResumePoint, Status, Stop, Trip
+from bench.engine.records import Observer, Outcome, ResumePoint, RunClock, Status, Stop, Trip
 from bench.engine.sequence import StepSequence
 from bench.engine.station import Station
 from bench.engine.tally import Tally
 from bench.models.device import REFERENCE_TEMPERATURE
-from drivers.clock import Clock
 from drivers.errors import DriverError
 from drivers.transport import Transport
 
@@ -24,20 +23,19 @@ _FORCE = "Check the bench, or pass --force."
 
 
 class Engine:
-    """Knows nothing of what lies behind its transports and its clock. `stop_reason` is asked between samples."""
+    """Knows nothing of what lies behind its transports and its clock."""
 
     def __init__(
         self,
         protocol: Protocol,
         setup: Setup,
         transports: Mapping[Role, Transport],
-        clock: Clock,
+        clock: RunClock,
         observers: Sequence[Observer] = (),
-        stop_reason: Callable[[], str | None] = lambda: None,
     ) -> None:
         self._protocol = protocol
         self._setup = setup
-        self._monitor = Monitor(clock, Guard(setup), observers, stop_reason)
+        self._monitor = Monitor(clock, Guard(setup), observers)
         self._station = self._monitor.station = Station(setup.bench, transports, clock, self._monitor.on_retry)
         self._actions = Actions(self._monitor, setup)
         self._open_step: Step | None = None
@@ -88,7 +86,7 @@ class Engine:
     def _set_up(self, resume: ResumePoint | None) -> None:
         monitor, station = self._monitor, self._station
         if resume:
-            monitor.continue_at(resume.time, after_gap=resume.last_voltage is not None)
+            monitor.continue_at(resume.time, after_gap=resume.last_time > 0 or resume.last_voltage is not None)
         monitor.emit("resume" if resume else "start")
         monitor.emit("connected", instruments=dict(station.connect()))
         if resume:
@@ -131,7 +129,7 @@ class Engine:
     def _end_step(self, step: Step, ended_by: str) -> dict[str, Any]:
         monitor = self._monitor
         if monitor.tally.start is None:
-            monitor.tally.add(monitor.time, 0.0, monitor.voltage, monitor.voltage, 0.0, active=False)
+            monitor.tally.add(monitor.time, 0.0, monitor.voltage, monitor.voltage, 0.0, active=0.0)
         figures = self._identity(step) | monitor.tally.figures(step.kind in ("charge", "discharge"))
         monitor.tally, self._open_step = Tally(), None
         monitor.emit("step-end", **figures, ended_by=ended_by)
@@ -156,6 +154,7 @@ class Engine:
             if monitor.last.current and not (monitor.last.gate or monitor.last.lost):
                 unconfirmed["board"] = f"{monitor.last.current:.3g} A still flows"
         if self._open_step:
+            monitor.emit("timer", elapsed_s=round(self._actions.elapsed, 4))
             self._end_step(self._open_step, status)
         confirmed = [role for role in station.switched_roles if role not in unconfirmed]
         monitor.emit("safe", confirmed=confirmed, unconfirmed=unconfirmed)

@@ -6,30 +6,26 @@ from typing import Any
 
 from bench.config.bench import Role
 from bench.engine.guard import Guard
-from bench.engine.records import Observer, Row, Stop, Trip
+from bench.engine.records import Observer, Row, RunClock, Stop, Trip
 from bench.engine.station import Station
 from bench.engine.tally import Tally
 from bench.logs.bdf import GAP
-from drivers.clock import Clock
 from drivers.roles import End, Gate, Phase, Sample
 
 # Called between samples. Gives the seconds until it wants to be called again.
 Task = Callable[[], float]
 
 HEARTBEAT_PERIOD = 0.5
-_LONGEST_WAIT = 1.0
 _STALE_PERIODS, _STALE_SECONDS = 4, 2.0
 _REARMS = 3
-_CHAMBER_PERIOD = 10.0
+_SHORTEST_CHAMBER_PERIOD = 10.0
 _PASSING = {End.HEARTBEAT: "the heartbeat came too late", End.RESET: "it was reset"}
 
 
 class Monitor:
     station: Station
 
-    def __init__(
-        self, clock: Clock, guard: Guard, observers: Sequence[Observer], stop_reason: Callable[[], str | None]
-    ) -> None:
+    def __init__(self, clock: RunClock, guard: Guard, observers: Sequence[Observer]) -> None:
         self.clock = clock
         self.guard = guard
         self.label = (1, 0, "rest")
@@ -38,9 +34,10 @@ class Monitor:
         self.ambient: float | None = None
         self.guarded = True
         self.phase_time = 0.0
+        # How much of the step's time was done before this phase, if the phase counts towards it.
+        self.timer: float | None = None
         self.armed_at = self.heard_at = 0.0
         self._observers = observers
-        self._stop_reason = stop_reason
         self._phase: Phase | None = None
         self._number: int | None = None
         self._end = End.HOST
@@ -75,7 +72,7 @@ class Monitor:
             observer.event(record)
 
     def check_stop(self) -> None:
-        if reason := self._stop_reason():
+        if reason := self.clock.stop_reason():
             raise Stop(reason)
 
     def run(self, phase: Phase, tasks: Sequence[Task] = (), *, counted: bool = True) -> End:
@@ -90,6 +87,8 @@ class Monitor:
             self._number = self.station.board.arm(replace(phase, duration=left))
             self._end = End.RUNNING
             self.armed_at = self._beat_at = self._alive_at = self.clock.now()
+            if self.timer is not None:
+                self.emit("timer", elapsed_s=round(self.timer + self.phase_time, 4))
             self._follow(phase, tasks)
             if self._end not in _PASSING:
                 return self._end
@@ -121,10 +120,12 @@ class Monitor:
         clock, has_chamber = self.clock, "chamber" in self.station.bench.instruments
         while self._end is End.RUNNING:
             self.check_stop()
+            period = phase.period(clock.now() - self.armed_at)
             if has_chamber and clock.now() >= self._chamber_due:
-                self._chamber_due = clock.now() + _CHAMBER_PERIOD
+                self._chamber_due = clock.now() + max(period, _SHORTEST_CHAMBER_PERIOD)
                 self.ambient = self.station.chamber.measure_temperature()
-            due = clock.now() + _LONGEST_WAIT
+            patience = _STALE_SECONDS + _STALE_PERIODS * period
+            due = min(clock.now() + clock.longest_wait, self._alive_at + patience + 0.001)
             for task in tasks:
                 while self._end is End.RUNNING and self._take(0.0):
                     pass
@@ -136,7 +137,7 @@ class Monitor:
             due = min(due, self._beat(clock.now()))
             if self._end is End.RUNNING and not self._take(max(due - clock.now(), 0.0)):
                 silence = clock.now() - self._alive_at
-                if silence > _STALE_SECONDS + _STALE_PERIODS * phase.period(clock.now() - self.armed_at):
+                if silence > patience:
                     raise Trip(f"no sample has come for {silence:.1f} s. Check the board and its cable.")
 
     def _beat(self, now: float) -> float:
@@ -166,16 +167,24 @@ class Monitor:
         # A board's first sample is of the phase before, which an earlier host may have given the same number.
         inherited = before is sample and self.station.has_board
         ours = self._end is End.RUNNING and sample.phase == self._number and not inherited
+        active = self._time_in_phase(sample, interval) if ours else 0.0
         if sample.broken:
             self.emit("gap", duration_s=round(interval, 4), text="the board was reset")
             self._end = End.RESET if self._end is End.RUNNING else self._end
         else:
-            self.tally.add(row.time, interval, before.voltage, row.voltage, row.current, ours and self._counted)
+            self.tally.add(row.time, interval, before.voltage, row.voltage, row.current, active * self._counted)
         if ours:
-            self.phase_time += interval
+            self.phase_time += active
             self._end = sample.end
         if sample.lost:
             self.emit("lost-samples", count=sample.lost)
         if self.guarded:
             self.guard.check(sample, before)
         return True
+
+    def _time_in_phase(self, sample: Sample, interval: float) -> float:
+        """If the sample of the switch was lost, the charge tells how long the gate stayed closed."""
+        missed_the_end = sample.lost and self._phase and sample.gate is not self._phase.gate
+        if missed_the_end and self.guard.demand:
+            return interval * min(abs(sample.current) / self.guard.demand, 1.0)
+        return interval

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
+from drivers.clock import Clock
+
 Status = Literal["completed", "aborted", "tripped", "failed"]
 
 
@@ -27,6 +29,14 @@ class Observer(Protocol):
         """docs/session.md lists the events."""
 
 
+class RunClock(Clock, Protocol):
+    """`longest_wait` bounds each wait, and so the time until a request to stop is seen."""
+
+    longest_wait: float
+
+    def stop_reason(self) -> str | None: ...
+
+
 class Trip(Exception):
     """A protection has acted. The text says what was seen and what to check."""
 
@@ -39,7 +49,7 @@ class Stop(Exception):
 class ResumePoint:
     """Where an interrupted run goes on: in `step`, with `elapsed` seconds of its time done, at test time `time`.
 
-    `tally` is the step's figures so far, and the `last_` values are those of the log's last row.
+    `tally` is the step's figures so far, and the `last_` values are those of the cell's last row.
     """
 
     step: int

@@ -33,25 +33,32 @@ class StepSequence:
                 yield item
 
     def _repeat(self, loop: Repeat) -> Iterator[Step]:
-        first = None
+        first, worn = None, None
         for done in range(1, loop.count + 1):
             # Nested loops that begin together begin one cycle.
             self.cycle += not self._cycle_is_new
             self._cycle_is_new = True
             yield from self._walk(loop.steps)
             first = first or self._discharge
-            for name, key, unit, threshold, sign in (
-                ("capacitance", "capacitance_f", "F", loop.capacitance_below, -1),
-                ("ESR", "esr_ohm", "ohm", loop.esr_above, 1),
-            ):
-                value, limit = self._discharge.get(key), _absolute(threshold, first.get(key))
-                if value is not None and limit is not None and sign * (value - limit) > 0:
-                    found = f"{format_quantity(value, unit)}, beyond {format_quantity(limit, unit)}"
-                    self.notes.append(f"End of life after {done} of {loop.count} passes: the {name} is {found}.")
-                    return
+            # One stray reading must not end a test of months.
+            worn_before, worn = worn, _wear(loop, first, self._discharge)
+            if worn and worn_before:
+                self.notes.append(f"End of life after {done} of {loop.count} passes: {worn}.")
+                return
+
+
+def _wear(loop: Repeat, first: Mapping[str, Any], latest: Mapping[str, Any]) -> str | None:
+    for name, key, unit, threshold, sign in (
+        ("capacitance", "capacitance_f", "F", loop.capacitance_below, -1),
+        ("ESR", "esr_ohm", "ohm", loop.esr_above, 1),
+    ):
+        value, limit = latest.get(key), _absolute(threshold, first.get(key))
+        if value is not None and limit is not None and sign * (value - limit) > 0:
+            return f"the {name} is {format_quantity(value, unit)}, beyond {format_quantity(limit, unit)}"
+    return None
 
 
 def _absolute(threshold: Threshold | None, first: float | None) -> float | None:
     if threshold is None or not threshold.relative:
-        return threshold and threshold.value
+        return threshold.value if threshold else None
     return threshold.value * first if first and first > 0 else None

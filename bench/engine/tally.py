@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-_SMALLEST_SWEEP = 0.02
+# Smaller changes of voltage would give figures that are mostly noise.
+_SMALLEST_SWEEP, _SMALLEST_JUMP = 0.02, 0.01
 
 
 @dataclass
@@ -19,8 +20,8 @@ class Tally:
     first_current: float = 0.0
     first_interval: float = 0.0
 
-    def add(self, time: float, interval: float, before: float, voltage: float, current: float, active: bool) -> None:
-        """`before` is the voltage one row earlier. A row is `active` once the step's instruments are set up."""
+    def add(self, time: float, interval: float, before: float, voltage: float, current: float, active: float) -> None:
+        """`before` is the voltage one row earlier. `active` is the part of the interval that was not set-up."""
         if self.start is None:
             self.start = time - interval
         self.end_voltage = voltage
@@ -32,7 +33,7 @@ class Tally:
             mean_voltage = (before + voltage) / 2
         if active and self.start_voltage is None:
             self.start_voltage = before
-        self.duration += interval * active
+        self.duration += active
         self.charge += current * interval
         self.energy += current * interval * mean_voltage
 
@@ -46,6 +47,7 @@ class Tally:
             if abs(swept) >= _SMALLEST_SWEEP and (charge := self.charge - self.first_current * self.first_interval):
                 capacitance = charge / swept
                 esr -= self.first_interval / capacitance
+            esr = esr if abs(esr * self.first_current) >= _SMALLEST_JUMP else None
         figures = {
             "start_s": self.start,
             "duration_s": self.duration,

@@ -9,8 +9,7 @@ from bench.errors import InputError
 from bench.report.events import UNREMARKABLE, Event, event_row, unconfirmed
 from bench.results.display import shown
 from bench.results.finding import Table
-from bench.results.pipeline import stream_steps
-from bench.session.folder import EVENTS, Session
+from bench.session.folder import EVENTS, Session, stream_steps
 from bench.units import format_duration
 
 _AT_EACH_END = 40

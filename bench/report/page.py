@@ -62,6 +62,3 @@ def record_plots(log: Log) -> Iterator[Plot]:
     for (title, unit), columns in channels.items():
         if series := [Series(name, log.time, values) for name, values in columns.items() if values is not None]:
             yield Plot(title, "Time / s", f"{title} / {unit}", series, against_test_time=True)
-
-
-_record_plots = record_plots

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from bench.models.device import Device
 from bench.results.finding import Evidence, Finding
 from bench.results.registry import analysis_names, resolve
 from bench.results.verdicts import Verdict, judge
-from bench.session.folder import INFO, RESULTS, Session
+from bench.session.folder import INFO, RESULTS, Session, stream_steps
 
 _TRACKERS = ("track", "estimators", "identification")
 
@@ -55,18 +55,6 @@ def analyse_session(session: Session, *, write: bool = True) -> Results:
     if write:
         _write(session, results)
     return results
-
-
-def stream_steps(events: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """Each ended step's figures, without holding them all. Of a resumed step's ends, only the last counts."""
-    latest = None
-    for event in events:
-        if event["event"] == "step-end":
-            if latest and latest.get("step") != event.get("step"):
-                yield latest
-            latest = event
-    if latest:
-        yield latest
 
 
 def _evaluate(session: Session, log: Log) -> tuple[dict[str, Finding], list[str]]:

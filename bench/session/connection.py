@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from bench.virtual.rig import Rig
 
 _PLACEHOLDER = "CHANGE-ME"
+# Ctrl-C is seen between waits. A virtual wait takes no real time, and long ones make a night pass faster.
+_LONGEST_REAL_WAIT, _LONGEST_VIRTUAL_WAIT = 0.5, 100.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Connection:
 
     clock: Clock
     transports: Mapping[Role, Transport]
+    longest_wait: float
     rig: "Rig | None" = None
     warnings: tuple[str, ...] = ()
 
@@ -45,7 +48,7 @@ def connect(bench: Bench, device: Device | None, seed: int = 0, history: Log | N
         if device is None:
             raise InputError("a virtual bench needs a cell. Name one with --device.")
         rig = build_rig(bench, device, seed, history=history)
-        yield Connection(rig.world, rig.lines, rig)
+        yield Connection(rig.world, rig.lines, _LONGEST_VIRTUAL_WAIT, rig)
         return
     transports: dict[Role, Transport] = {}
     with contextlib.ExitStack() as stack:
@@ -55,7 +58,7 @@ def connect(bench: Bench, device: Device | None, seed: int = 0, history: Log | N
                 stack.enter_context(_claim(spec))
                 stack.callback(transports[role].close)
             transports[role] = transports[spec.owner]
-        yield Connection(SystemClock(), transports, warnings=stack.enter_context(_awake()))
+        yield Connection(SystemClock(), transports, _LONGEST_REAL_WAIT, warnings=stack.enter_context(_awake()))
 
 
 @contextlib.contextmanager

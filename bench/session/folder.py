@@ -1,7 +1,7 @@
 """Reads a session folder. docs/session.md gives the format."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 INFO, DATA, EVENTS, WIRE, RESULTS = "session.json", "data.bdf.csv", "events.jsonl", "wire.jsonl", "results"
+LOCK = "session.lock"
 _REQUIRED = {"status": str, "protocol": dict, "device": dict, "bench": dict, "started": str, "seed": int}
 _RESTORE = "Restore the file from a copy."
 
@@ -57,8 +58,8 @@ class Session:
 
     def steps(self) -> list[dict[str, Any]]:
         """The figures of each step that has ended."""
-        ended = {event.get("step"): event for event in self.events() if event["event"] == "step-end"}
-        return [{key: event[key] for key in event if key not in ("event", "time_s")} for event in ended.values()]
+        ended = stream_steps(self.events())
+        return [{key: event[key] for key in event if key not in ("event", "time_s")} for event in ended]
 
     def log(self) -> "Log":
         from bench.logs.reader import read_log
@@ -82,6 +83,18 @@ def open_session(folder: str | Path) -> Session:
         if not isinstance(info.get(key), kind):
             raise InputError(f"'{key}' is missing or damaged. {_RESTORE}", path)
     return Session(Path(folder), info)
+
+
+def stream_steps(events: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Each ended step's figures, without holding them all. Of a resumed step's ends, only the last counts."""
+    latest = None
+    for event in events:
+        if event["event"] == "step-end":
+            if latest and latest.get("step") != event.get("step"):
+                yield latest
+            latest = event
+    if latest:
+        yield latest
 
 
 def whole_lines(path: Path) -> Iterator[tuple[int, bytes]]:

@@ -41,6 +41,7 @@ class Playback:
 
     def __init__(self, path: Path) -> None:
         self.commands = 0
+        self.longest_wait = 0.0
         self.recent: deque[Record] = deque(maxlen=_CONTEXT)
         self._path = path
         self._entries = self._parse()
@@ -55,6 +56,7 @@ class Playback:
         if isinstance(heading, Record):
             raise Difference("command", self._path.name, heading.line, str(heading), "nothing more")
         self._time, self._stop, self._halt = 0, None, None
+        self.longest_wait = heading["longest_wait"] if heading else 0.0
         self.recent.clear()
         self._next = next(self._entries, None)
         return heading
@@ -82,8 +84,14 @@ class Playback:
             raise PortError(record.payload)
 
     def read(self, role: str, timeout: float) -> bytes:
-        deadline, record = self._time + to_microseconds(timeout), self._peek()
-        if record.role != role or record.time > deadline or record.operation not in (wire.RECEIVED, wire.READ_ERROR):
+        deadline, record = self._time + to_microseconds(timeout), self._next
+        if (
+            self._halt
+            or not isinstance(record, Record)
+            or record.role != role
+            or record.time > deadline
+            or record.operation not in (wire.RECEIVED, wire.READ_ERROR)
+        ):
             self._wait_until(deadline)
             return b""
         self._consume(record)
@@ -138,7 +146,7 @@ class Playback:
         for line, entry in json_lines(self._path):
             try:
                 if isinstance(entry, dict):
-                    yield {"rows": int(entry["rows"]), "events": int(entry["events"]), "resume": entry["resume"]}
+                    yield {"longest_wait": float(entry["longest_wait"]), "resume": entry["resume"]}
                 else:
                     yield wire.parse_record(line, entry)
             except (KeyError, TypeError, ValueError):

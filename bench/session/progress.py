@@ -1,10 +1,13 @@
 """Finds where an interrupted session goes on."""
 
-from dataclasses import asdict
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from bench.engine.records import ResumePoint
+from bench.engine.records import ResumePoint, Row
 from bench.engine.tally import Tally
 from bench.errors import InputError
 from bench.logs.bdf import GAP
@@ -18,41 +21,74 @@ def finished_steps(session: Session) -> list[dict[str, Any]]:
     return [step for step in session.steps() if step["ended_by"] not in _CUT_SHORT]
 
 
+@dataclass
+class _Timeline:
+    """What the events say of the step that was interrupted. Its timer read `elapsed` at `timer`, and ran to `ended`.
+
+    A resume that was refused has logged another cell, so rows from `doubtful` on say nothing of this one.
+    """
+
+    events: int = 0
+    latest: float = 0.0
+    elapsed: float = 0.0
+    timer: float = math.inf
+    ended: float = math.inf
+    doubtful: float = math.inf
+
+    def follow(self, event: dict[str, Any], step: int) -> None:
+        kind, time = event["event"], event["time_s"]
+        self.events, self.latest = self.events + 1, time
+        if kind == "timer":
+            self.elapsed, self.timer, self.ended = event["elapsed_s"], time, math.inf
+        elif kind == "step-end" and event["step"] < step:
+            self.elapsed, self.timer = 0.0, math.inf
+        elif kind in ("safe", "resume"):
+            self.ended = min(self.ended, time)
+        if kind in ("resume", "step-start"):
+            self.doubtful = min(self.doubtful, time) if kind == "resume" else math.inf
+
+
 def resume_point(session: Session, time: float, force: bool) -> tuple[ResumePoint, int, int]:
     """`time` is the test time by the wall clock. Also gives how many rows and events the session holds."""
-    number = len(finished_steps(session)) + 1
-    events, latest, elapsed, timer, ended = 0, 0.0, 0.0, None, None
+    number, timeline = len(finished_steps(session)) + 1, _Timeline()
     for event in session.events():
-        events, latest = events + 1, event["time_s"]
-        if event["event"] == "timer":
-            elapsed, timer, ended = event["elapsed_s"], event["time_s"], None
-        elif event["event"] == "step-end" and event["step"] < number:
-            elapsed, timer = 0.0, None
-        elif event["event"] in ("trip", "safe", "resume") and ended is None:
-            ended = event["time_s"]
-    tally, rows, last_time, last_voltage, last_current, timed = Tally(), 0, 0.0, None, 0.0, 0.0
-    for line, text in whole_lines(session.folder / DATA):
-        if line == 1:
-            continue
-        try:
-            fields = text.split(b",")
-            now, volts, amps, step, kind = *map(float, fields[:3]), int(fields[4]), fields[6].decode()
-        except (ValueError, IndexError):
-            raise InputError(
-                "this row is damaged. Restore the file from a copy.", session.folder / DATA, line
-            ) from None
-        if step == number and kind != GAP:
-            active = bool(amps) or kind in ("rest", "short", "temperature") or (kind == "profile" and timer is not None)
-            tally.add(now, now - last_time, volts if last_voltage is None else last_voltage, volts, amps, active)
-            if timer is not None and active and timer < now <= (ended or now):
-                timed += now - max(last_time, timer)
-        rows, last_time, last_voltage, last_current = rows + 1, now, volts, amps
-    time = round(max(time, last_time + 0.001, latest), 4)
-    identities = session.info.get("instruments") or {}
+        timeline.follow(event, number)
+    tally, rows, elapsed = Tally(), 0, timeline.elapsed
+    last = trusted = None
+    for row in _rows(session):
+        if last and row.step == number and row.kind != GAP:
+            interval = row.time - last.time
+            active = interval if row.current or row.kind not in ("charge", "discharge") else 0.0
+            tally.add(row.time, interval, last.voltage, row.voltage, row.current, active)
+            if active and timeline.timer < row.time <= timeline.ended:
+                elapsed += row.time - max(last.time, timeline.timer)
+            # Only these two kinds do work before their timer starts.
+            tally.duration = tally.duration if row.kind in ("short", "temperature") else elapsed
+        rows, last = rows + 1, row
+        trusted = row if row.time < timeline.doubtful else trusted
+    last_time = last.time if last else 0.0
     point = ResumePoint(
-        number, elapsed + timed, time, last_time, last_voltage, last_current, asdict(tally), identities, force
+        step=number,
+        elapsed=elapsed,
+        time=round(max(time, last_time + 0.001, timeline.latest), 4),
+        last_time=last_time,
+        last_voltage=trusted.voltage if trusted else None,
+        last_current=trusted.current if trusted else 0.0,
+        tally=asdict(tally),
+        identities=session.info.get("instruments") or {},
+        force=force,
     )
-    return point, rows, events
+    return point, rows, timeline.events
+
+
+def _rows(session: Session) -> Iterator[Row]:
+    path = session.folder / DATA
+    for line, text in itertools.islice(whole_lines(path), 1, None):
+        try:
+            time, volts, amps, _, step, cycle, kind = text.decode().split(",")[:7]
+            yield Row(float(time), float(volts), float(amps), int(step), int(cycle), kind, None, None)
+        except ValueError:
+            raise InputError("this row is damaged. Restore the file from a copy.", path, line) from None
 
 
 def cut_torn_line(path: Path) -> None:

@@ -18,7 +18,8 @@ _STALL = 250_000
 class Recorder:
     """The engine's clock. A stop may be requested at any moment; it shows after the next move of the clock."""
 
-    def __init__(self, clock: Clock, record: Callable[[bytes], None]) -> None:
+    def __init__(self, clock: Clock, record: Callable[[bytes], None], longest_wait: float) -> None:
+        self.longest_wait = longest_wait
         self._clock = clock
         self._record = record
         self._start = clock.now()

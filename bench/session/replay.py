@@ -1,5 +1,6 @@
 """Runs today's engine and drivers against a session's recorded bytes, and compares. It writes nothing."""
 
+import contextlib
 import itertools
 import json
 import math
@@ -16,8 +17,6 @@ from bench.session.playback import Damaged, Difference, Playback, RecordingEnded
 from bench.session.progress import finished_steps
 from bench.session.writer import RowFormat
 
-# Wording may change between releases; what happened may not.
-_PROSE = ("text",)
 _ROUNDING = 1e-9
 # A kill can come between a row and the waits that the recording does not show.
 _UNPLAYABLE_ROWS = 2
@@ -61,14 +60,10 @@ def _play(session: Session, playback: Playback, comparison: "_Comparison") -> No
             raise InputError("a segment's heading is damaged. Restore the file from a copy.", path) from None
         finished = finished_steps(session)[: point.step - 1] if point else []
         comparison.begin(rows, events)
-        try:
-            Engine(session.protocol, setup, transports, playback, [comparison], playback.stop_reason).run(
-                point, finished
-            )
-        except RecordingEnded:
-            comparison.finish(cut_short=True)
-        else:
-            comparison.finish(cut_short=False)
+        engine = Engine(session.protocol, setup, transports, playback, [comparison])
+        with contextlib.suppress(RecordingEnded):
+            engine.run(point, finished)
+        comparison.finish()
     playback.next_segment()
     if comparison.status not in (None, session.status) and session.status != "running":
         raise Difference("status", INFO, None, session.status, str(comparison.status))
@@ -128,20 +123,20 @@ class _Comparison:
         line, recorded = self._next_event()
         if recorded is None:
             return
-        if not agree({key: value for key, value in recorded.items() if key not in _PROSE}, event):
+        if not _agree(_facts(recorded), _facts(event)):
             what = "step ending" if "step-end" in (event["event"], recorded.get("event")) else "event"
             raise self._playback.halt(Difference(what, EVENTS, line, json.dumps(recorded), json.dumps(event)))
         self.steps += event["event"] == "step-end"
         if event["event"] == "end":
             self._ended, self.status = True, event["status"]
 
-    def finish(self, cut_short: bool) -> None:
+    def finish(self) -> None:
         """Only a segment that never wrote its end may have files that stop at different points."""
         left = list(itertools.islice(self._rows, _UNPLAYABLE_ROWS + 1))
-        if len(left) > (_UNPLAYABLE_ROWS if cut_short else 0):
+        if len(left) > (0 if self._ended else _UNPLAYABLE_ROWS):
             raise Difference("sample", DATA, left[0][0], left[0][1].decode("latin-1"), "no more samples")
         while (entry := self._next_event())[1] is not None:
-            if not cut_short or entry[1].get("event") == "end":
+            if self._ended or entry[1].get("event") == "end":
                 raise Difference("event", EVENTS, entry[0], json.dumps(entry[1]), "the recording ends before it")
         if self._surplus and self._ended:
             raise self._surplus
@@ -165,10 +160,18 @@ class _Comparison:
         return all(old == new for old, new in numbers) and all(old == new for old, new in pairs if new.isalpha())
 
 
-def agree(recorded: Any, replayed: Any, tolerance: float = _ROUNDING) -> bool:
+def _facts(event: Mapping[str, Any]) -> dict[str, Any]:
+    """Wording may change between releases; what happened may not."""
+    facts = {key: value for key, value in event.items() if key != "text"}
+    return facts | {"unconfirmed": sorted(facts.get("unconfirmed") or ())}
+
+
+def _agree(recorded: Mapping[str, Any], replayed: Mapping[str, Any]) -> bool:
     """Keys that a later release adds are no difference."""
-    if isinstance(recorded, dict) and isinstance(replayed, Mapping):
-        return all(key in replayed and agree(value, replayed[key], tolerance) for key, value in recorded.items())
-    if isinstance(recorded, float | int) and isinstance(replayed, float | int):
-        return math.isclose(recorded, replayed, rel_tol=tolerance, abs_tol=1e-12)
-    return bool(recorded == replayed)
+    for key, old in recorded.items():
+        new = replayed.get(key)
+        if old != new and not (
+            isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=_ROUNDING)
+        ):
+            return False
+    return True

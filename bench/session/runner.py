@@ -19,7 +19,7 @@ from bench.engine.records import Observer, ResumePoint
 from bench.errors import InputError
 from bench.job import Job
 from bench.session.connection import Connection, connect, exclusive, stop_on_signals
-from bench.session.folder import DATA, EVENTS, FORMAT, RESULTS, WIRE, Session, open_session
+from bench.session.folder import DATA, EVENTS, FORMAT, LOCK, RESULTS, WIRE, Session, open_session
 from bench.session.progress import cut_torn_line, finished_steps, resume_point
 from bench.session.recorder import Recorder
 from bench.session.writer import SessionWriter
@@ -29,7 +29,6 @@ from drivers.clock import wall_clock
 if TYPE_CHECKING:
     from bench.virtual.rig import Rig
 
-_LOCK = "session.lock"
 _VIRTUAL_GAP = 1.0
 
 
@@ -106,13 +105,14 @@ def _record(
     """The engine works from the session's own description of the job, as a replay will."""
     setup, finished = Setup(session.device, session.bench), finished_steps(session) if point else []
     with contextlib.closing(SessionWriter(session.folder, session.info, session.bench)) as writer:
-        writer.record(json.dumps(segment | {"resume": point and asdict(point)}).encode() + b"\n")
+        heading = segment | {"longest_wait": connection.longest_wait, "resume": point and asdict(point)}
+        writer.record(json.dumps(heading).encode() + b"\n")
         run = Run(session, connection.rig)
         with watcher(run) as observers:
-            recorder = Recorder(connection.clock, writer.record)
+            recorder = Recorder(connection.clock, writer.record, connection.longest_wait)
             writer.on_failure = recorder.request_stop
             transports = {role: recorder.transport(role, inner) for role, inner in connection.transports.items()}
-            engine = Engine(session.protocol, setup, transports, recorder, [writer, *observers], recorder.stop_reason)
+            engine = Engine(session.protocol, setup, transports, recorder, [writer, *observers])
             with stop_on_signals(recorder.request_stop):
                 engine.run(point, finished)
     return run
@@ -120,10 +120,10 @@ def _record(
 
 @contextlib.contextmanager
 def _held(folder: Path) -> Iterator[None]:
-    with exclusive(folder / _LOCK, f"{folder} is still running. Stop that run first, or use 'capbench watch'."):
+    with exclusive(folder / LOCK, f"{folder} is still running. Stop that run first, or use 'capbench watch'."):
         yield
     with contextlib.suppress(OSError):
-        (folder / _LOCK).unlink()
+        (folder / LOCK).unlink()
 
 
 def _new_folder(out: str | Path | None, name: str) -> Path:

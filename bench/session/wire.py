@@ -37,7 +37,7 @@ def other_line(time: int, role: str, operation: str, payload: str | int) -> byte
 def parse_record(line: int, entry: Any) -> Record:
     """Raises ValueError or TypeError for anything but a record."""
     time, role, operation, payload = entry
-    if not (isinstance(time, int) and isinstance(role, str) and isinstance(payload, int if operation == LATE else str)):
+    if (type(time), type(role), type(payload)) != (int, str, int if operation == LATE else str):
         raise ValueError
     if operation in (f"{SENT}b", f"{RECEIVED}b"):
         return Record(line, time, role, operation[0], b64decode(payload, validate=True))

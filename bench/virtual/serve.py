@@ -117,7 +117,8 @@ def serve(bench: Bench, rig: Rig, on_ready: Callable[[dict[str, Any]], None], st
             stack.callback(port.close)
             ports[line] = port
         on_ready(_bench_data(bench, {role: ports[line].place for role, line in rig.lines.items()}))
-        clock, present, ready = SystemClock(), dict.fromkeys(ports, True), []
+        clock, present = SystemClock(), dict.fromkeys(ports, True)
+        ready: list[tuple[selectors.SelectorKey, int]] = []
         while not stopping():
             rig.world.run(clock.now())
             for line, port in ports.items():

@@ -9,9 +9,8 @@ from bench.config.steps import count_steps, distinct_steps
 from bench.report.events import UNREMARKABLE, Event, event_row, unconfirmed
 from bench.report.live.samples import Samples
 from bench.report.live.tail import Tail
-from bench.session.folder import DATA, EVENTS, open_session
+from bench.session.folder import DATA, EVENTS, LOCK, open_session
 
-LOCK = "session.lock"
 _SHOWN_EVENTS = 50
 
 

@@ -15,10 +15,9 @@ from typing import Any
 
 from bench.errors import InputError
 from bench.report.live.feed import Feed
-from bench.report.live.follower import LOCK
 from bench.report.live.traces import LATEST_ROWS
 from bench.report.shell import render
-from bench.session.folder import INFO, open_session
+from bench.session.folder import INFO, LOCK, open_session
 
 _LOOPBACK = "127.0.0.1"
 _LOCAL_NAMES = (_LOOPBACK, "localhost")
