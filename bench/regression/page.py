@@ -14,7 +14,7 @@ from bench.jsonable import jsonable
 from bench.logs.reader import read_log
 from bench.regression.case import CaseResult
 from bench.regression.night import Night
-from bench.report.page import _record_plots as record_plots
+from bench.report.page import record_plots
 from bench.report.plots import PlotWriter
 from bench.report.shell import render, render_page, save_page
 from bench.report.timeline import timeline_of
