@@ -33,7 +33,8 @@ class StepSequence:
                 yield item
 
     def _repeat(self, loop: Repeat) -> Iterator[Step]:
-        first, worn = None, None
+        first = None
+        worn: str | None = None
         for done in range(1, loop.count + 1):
             # Nested loops that begin together begin one cycle.
             self.cycle += not self._cycle_is_new
