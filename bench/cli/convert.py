@@ -8,7 +8,7 @@ import typer
 from bench.cli.logs import open_log, reads_logs
 from bench.cli.options import AsJson
 from bench.cli.output import print_json
-from bench.errors import InputError
+from bench.cli.targets import opens_with, prepare_target
 from bench.logs import bdf
 from bench.logs.options import ReadOptions
 from bench.units import format_duration
@@ -28,7 +28,7 @@ def convert(
     """Convert anyone's log to the Battery Data Format."""
     from bench.logs.writer import write_log
 
-    _check_target(file, out)
+    prepare_target(out, [file, file / bdf.DATA_FILE], replaces=opens_with(bdf.TIME))
     log = open_log(file, reading)
     write_log(log, out)
     duration = float(log.time[-1] - log.time[0])
@@ -40,19 +40,3 @@ def convert(
             f"{log.voltage.min():.4g} to {log.voltage.max():.4g} V, "
             f"{log.current.min():.4g} to {log.current.max():.4g} A."
         )
-
-
-def _check_target(file: Path, out: Path) -> None:
-    """Only an earlier conversion is ever replaced."""
-    if out.is_dir():
-        raise InputError("This is a folder. Give --out a file name, like log.bdf.csv.", out)
-    if not out.is_file() or not out.stat().st_size:
-        return
-    source = file / bdf.DATA_FILE if file.is_dir() else file
-    if source.exists() and out.samefile(source):
-        raise InputError("This is the input. Give --out another name.", out)
-    if out.name == bdf.DATA_FILE and out.with_name("session.json").exists():
-        raise InputError("This is a session's record. Give --out another name.", out)
-    with out.open("rb") as existing:
-        if not existing.read(len(bdf.TIME)).startswith(bdf.TIME.encode("utf-8")):
-            raise InputError("This file exists and is no converted log. Give --out another name, or delete it.", out)

@@ -5,22 +5,20 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.options import AsJson
+from bench.cli.options import Alpha, AsJson, Epsilon, ModelledDevice, VoltageNoise
 from bench.cli.output import print_json
-from bench.cli.track import Alpha, Epsilon, VoltageNoise
-from bench.errors import InputError
+from bench.cli.targets import opens_with, prepare_target
 
 app = typer.Typer()
 formats = typer.Typer(no_args_is_help=True, help="Write a model, the tracker or the files' schemas for other tools.")
 app.add_typer(formats, name="export")
 
-Device = Annotated[str, typer.Option("--device", metavar="DEVICE", help="A device file or shipped name.")]
 Out = Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")]
 
 
 @formats.command()
 def spice(
-    device: Device,
+    device: ModelledDevice,
     out: Out,
     name: Annotated[str | None, typer.Option(help="The subcircuit's name. By default, from the device's.")] = None,
     as_json: AsJson = False,
@@ -35,7 +33,7 @@ def spice(
 
 @formats.command()
 def c(
-    device: Device,
+    device: ModelledDevice,
     out: Out,
     name: Annotated[str, typer.Option(help="The prefix of every public name.")] = "tracker",
     alpha: Alpha = 0.01,
@@ -67,14 +65,7 @@ def _write(text: str, out: Path) -> None:
     """Only an earlier export is replaced."""
     from bench.export.names import MARK
 
-    if out.is_dir():
-        raise InputError("this is a folder. Give --out a file name.", out)
-    if out.is_file():
-        with out.open("rb") as file:
-            start = file.read(2 * len(MARK))
-        if start and MARK.encode("ascii") not in start:
-            raise InputError("exists and is no export of capbench. Give --out another name.", out)
-    out.parent.mkdir(parents=True, exist_ok=True)
+    prepare_target(out, replaces=opens_with(MARK))
     out.write_text(text, encoding="ascii")
 
 

@@ -1,4 +1,4 @@
-"""The flags of every command that reads a log."""
+"""The flags of every command that reads a log, and what comes with the log."""
 
 import functools
 import inspect
@@ -15,6 +15,8 @@ from bench.logs.options import DateOrder, DecimalMark, ReadOptions
 
 if TYPE_CHECKING:
     from bench.logs.log import Log
+    from bench.models.device import Device
+    from bench.session.folder import Session
 
 
 def _text(flag: str, metavar: str, description: str) -> Any:
@@ -91,3 +93,27 @@ def open_log(path: Path, reading: ReadOptions) -> "Log":
     for line in log.notes:
         note(line)
     return log
+
+
+def session_at(log: Path) -> "Session | None":
+    from bench.session.folder import INFO, open_session
+
+    return open_session(log) if (log / INFO).is_file() else None
+
+
+def device_for(name: str | None, log: Path) -> "Device | None":
+    """The device that was named, or else a session's own."""
+    from bench.config.device import load_device
+
+    if name:
+        return load_device(name)
+    session = session_at(log)
+    return session.device if session else None
+
+
+def rated_voltage_for(given: float | None, name: str | None, log: Path) -> float:
+    if given is not None:
+        return given
+    if device := device_for(name, log):
+        return device.rated_voltage
+    raise InputError("the method needs the rated voltage. Add --rated-voltage 2.7V, or --device.", log)

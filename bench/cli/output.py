@@ -3,8 +3,10 @@
 import json
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bench.cli.targets import Inputs, prepare_page
 from bench.jsonable import jsonable
 
 if TYPE_CHECKING:
@@ -43,3 +45,14 @@ def print_finding(finding: "Finding", as_json: bool = False) -> None:
         print_table(table)
     for warning in finding.warnings:
         note(f"Warning: {warning}")
+
+
+def present(finding: "Finding", as_json: bool, report: Path | None, inputs: Inputs = ()) -> None:
+    """Prints a finding, and writes its page if one is asked for."""
+    if report:
+        from bench.report.page import write_findings
+
+        prepare_page(report, inputs)
+        write_findings([finding], report)
+        note(f"Wrote {report}.")
+    print_finding(finding, as_json)

@@ -6,10 +6,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from bench.cli.analyze.common import Report, present, session_at
-from bench.cli.logs import open_log, reads_logs
-from bench.cli.options import AsJson, quantity_option
-from bench.cli.output import print_json
+from bench.cli.logs import open_log, reads_logs, session_at
+from bench.cli.options import AsJson, Report, quantity_option
+from bench.cli.output import present, print_json
 from bench.errors import InputError
 from bench.logs.options import ReadOptions
 

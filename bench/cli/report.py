@@ -7,6 +7,7 @@ import typer
 
 from bench.cli.options import AsJson
 from bench.cli.output import note, print_json, print_table
+from bench.cli.targets import prepare_page
 from bench.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,8 +28,8 @@ def report(
     """Make a session's results and report again, or compare several sessions."""
     from bench.session.folder import open_session
 
-    if out and (out.suffix.lower() not in (".html", ".htm") or out.is_dir()):
-        raise InputError("the report must be a file whose name ends in .html.", out)
+    if out:
+        prepare_page(out)
     sessions = [open_session(folder) for folder in folders]
     if len(sessions) == 1:
         _report_one(sessions[0], out, as_json)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bench.cli.analyze.common import LogPath, Report, device_for, present
-from bench.cli.logs import open_log, reads_logs
-from bench.cli.options import AsJson, DeviceName, quantity_option
-from bench.cli.output import note, print_finding
+from bench.cli.logs import device_for, open_log, reads_logs
+from bench.cli.options import Alpha, AsJson, DeviceName, Epsilon, LogPath, Report, VoltageNoise, quantity_option
+from bench.cli.output import note, present, print_finding
+from bench.cli.targets import opens_with, prepare_target
 from bench.errors import InputError
 from bench.logs.options import ReadOptions
 
@@ -21,11 +21,8 @@ app = typer.Typer()
 
 Rested = Annotated[bool, typer.Option("--rested", help="The cell had settled when the log began.")]
 Identify = Annotated[bool, typer.Option("--identify", help="Let the parameters follow a cell that ages.")]
-Alpha = Annotated[float, typer.Option(metavar="X", help="The gain of the filter's Q and R.")]
-Epsilon = Annotated[float, quantity_option("--epsilon", "A", "Added to the current in Q and R.")]
-VoltageNoise = Annotated[float, quantity_option("--voltage-noise", "V", "The voltmeter's RMS noise, added to R.")]
 
-_OWN_HEADERS = (b"Test Time / s,Stored Energy / J,", b"Test Time / s,Network Charge / C,")
+_OWN_HEADERS = ("Test Time / s,Stored Energy / J,", "Test Time / s,Network Charge / C,")
 
 
 @app.command()
@@ -58,7 +55,7 @@ def track(
     from bench.results.finding import Evidence
 
     if out:
-        _check_replaceable(out)
+        prepare_target(out, [path, device, network], replaces=opens_with(*_OWN_HEADERS))
     noise = tracking.Noise(alpha, epsilon, voltage_noise)
     trained = load_network(network) if network else None
     cell = device_for(device, path)
@@ -133,17 +130,6 @@ def _modelled(device: "Device | None") -> "Device":
         raise InputError("a device with a model is needed. Add --device; 'capbench fit LOG --out cell.yaml' makes one.")
     model_of(device)
     return device
-
-
-def _check_replaceable(out: Path) -> None:
-    """Only an earlier result of this command is replaced, so never a log."""
-    if out.is_dir():
-        raise InputError("this is a folder. Give --out a file name, like track.csv.", out)
-    if out.is_file():
-        with out.open("rb") as file:
-            header = file.read(max(map(len, _OWN_HEADERS)))
-        if header and not header.startswith(_OWN_HEADERS):
-            raise InputError("exists and is no tracked state. Give --out another name.", out)
 
 
 def _joined(findings: "list[Finding]") -> "Finding":

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.analyze.common import LogPaths, Report, present
 from bench.cli.logs import open_log, reads_logs
-from bench.cli.options import AsJson, DeviceName, quantity_option
-from bench.cli.output import note
+from bench.cli.options import AsJson, DeviceName, LogPaths, Report, quantity_option
+from bench.cli.output import note, present
+from bench.cli.targets import prepare_target
 from bench.errors import InputError
 from bench.logs.options import ReadOptions
 
@@ -39,27 +39,23 @@ def train(
     if temperatures and len(temperatures) not in (1, len(paths)):
         raise InputError(f"--temperature is given {len(temperatures)} times. Give it once, or once for each log.")
     if out:
-        _check_replaceable(out)
+        prepare_target(out, paths, (".json",), replaces=_is_network)
     modelled = load_device(device) if device else None
     runs = []
     for index, path in enumerate(paths):
         runs += find_runs(open_log(path, reading), temperatures[index % len(temperatures)] if temperatures else None)
     finding = network_finding(runs, modelled, neurons, seed)
     if out:
-        out.parent.mkdir(parents=True, exist_ok=True)
         finding.files[NETWORK_FILE](out)
     note(f"Wrote {out}." if out else "To keep the network, add --out network.json.")
     present(finding, as_json, report, paths)
 
 
-def _check_replaceable(out: Path) -> None:
-    """Only a network is replaced: a session's own files end in .json too."""
+def _is_network(path: Path) -> bool:
     from bench.estimation.network import load_network
 
-    if out.suffix.lower() != ".json":
-        raise InputError("the name must end in .json.", out)
-    if out.exists():
-        try:
-            load_network(out)
-        except InputError:
-            raise InputError("exists and is not a network. Write to another file.", out) from None
+    try:
+        load_network(path)
+    except InputError:
+        return False
+    return True

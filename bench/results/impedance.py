@@ -1,6 +1,6 @@
 """The impedance of any model, and the plots that every spectrum gets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -20,6 +20,7 @@ from bench.results.display import shown
 from bench.results.finding import Evidence, Finding, Plot, Series, Table
 
 SPECTRUM_FILE = "impedance.csv"
+SPECTRUM_COLUMNS = ("Frequency / Hz", "Re(Z) / ohm", "Im(Z) / ohm", "Voltage / V")
 _DECADES = np.logspace(-3, 3, 7)
 _SWEEP = np.logspace(-3, 3, 61)
 
@@ -135,18 +136,10 @@ def _against_frequency(curves: Sequence[Curve], listed: Array) -> Table:
 
 
 def _write(path: Path, curves: Sequence[Curve]) -> None:
-    """Replaces only a spectrum written here, since logs end in .csv too."""
     impedance = np.concatenate([curve.impedance for curve in curves])
-    columns: Mapping[str, Array] = {
-        "Frequency / Hz": np.concatenate([curve.frequency for curve in curves]),
-        "Re(Z) / ohm": impedance.real,
-        "Im(Z) / ohm": impedance.imag,
-        "Voltage / V": np.concatenate([np.full(len(curve.frequency), curve.bias or 0.0) for curve in curves]),
-    }
-    if path.exists():
-        with path.open("rb") as existing:
-            if existing.readline(200).strip() != ",".join(columns).encode():
-                raise InputError("exists and is not a model's spectrum. Write to another file.", path)
+    frequency = np.concatenate([curve.frequency for curve in curves])
+    bias = np.concatenate([np.full(len(curve.frequency), curve.bias or 0.0) for curve in curves])
+    columns = dict(zip(SPECTRUM_COLUMNS, (frequency, impedance.real, impedance.imag, bias), strict=True))
     write_columns(path, columns)
 
 

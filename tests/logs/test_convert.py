@@ -15,7 +15,12 @@ def test_convert_writes_our_format_and_says_what_it_took(capbench, saved, tmp_pa
 
 @pytest.mark.parametrize(
     ("out", "message"),
-    [("log.csv", "is the input"), ("data.bdf.csv", "session's record"), ("session.json", "exists"), (".", "folder")],
+    [
+        ("log.csv", "one of the inputs"),
+        ("data.bdf.csv", "session's record"),
+        ("session.json", "session's record"),
+        (".", "folder"),
+    ],
 )
 def test_convert_overwrites_nothing_but_a_conversion(capbench, saved, tmp_path, out, message):
     files = {"log.csv": DISCHARGE, "data.bdf.csv": "Test Time / s,Voltage / V,Current / A\n", "session.json": "{}"}

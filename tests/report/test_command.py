@@ -60,7 +60,7 @@ def test_a_damaged_event_gets_one_message(capbench, folder, line):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("report", "run", "--out", "run/data.bdf.csv"), "ends in .html"),
+        (("report", "run", "--out", "run/data.bdf.csv"), "session's record"),
         (("report", "run", "absent"), "absent: is not a session"),
         (("watch", "absent"), "absent: is not a session"),
         (("watch", "run", "--port", "70000"), "port 70000 cannot be used"),

@@ -4,18 +4,9 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.analyze.common import (
-    LogPath,
-    LogPaths,
-    RatedVoltage,
-    Report,
-    device_for,
-    present,
-    rated_voltage_for,
-    session_at,
-)
-from bench.cli.logs import open_log, reads_logs
-from bench.cli.options import AsJson, DeviceName, quantity_option
+from bench.cli.logs import device_for, open_log, rated_voltage_for, reads_logs, session_at
+from bench.cli.options import AsJson, DeviceName, LogPath, LogPaths, RatedVoltage, Report, quantity_option
+from bench.cli.output import present
 from bench.logs.options import ReadOptions
 
 app = typer.Typer()

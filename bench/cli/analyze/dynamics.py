@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from bench.cli.analyze.common import LogPath, RatedVoltage, Report, device_for, present
-from bench.cli.logs import open_log, reads_logs
-from bench.cli.options import AsJson, DeviceName, quantity_option
-from bench.cli.output import note
+from bench.cli.logs import device_for, open_log, reads_logs
+from bench.cli.options import AsJson, DeviceName, LogPath, RatedVoltage, Report, quantity_option
+from bench.cli.output import note, present
+from bench.cli.targets import opens_with, prepare_device_file, prepare_target
 from bench.errors import InputError, suggest
 from bench.logs.options import ReadOptions
 
@@ -45,7 +45,8 @@ def pulse(
     from bench.config.device import load_device
     from bench.results.pulse import DEVICE_FILE, pulse_finding
 
-    _check_output(out, (".yaml", ".yml"), [log, device, *(compare or ())])
+    if out:
+        prepare_device_file(out, [log, device, *(compare or ())])
     compared = [load_device(name) for name in compare or ()]
     finding = pulse_finding(open_log(log, reading), device_for(device, log), order, number, compared)
     if out:
@@ -84,10 +85,13 @@ def impedance(
     """Fit the pore model to measured spectra or, with --device alone, give the impedance of its model."""
     from bench.analysis.impedance import fit_impedance
     from bench.config.device import load_device, save_device
-    from bench.results.impedance import SPECTRUM_FILE, model_finding
+    from bench.results.impedance import SPECTRUM_COLUMNS, SPECTRUM_FILE, model_finding
     from bench.results.spectra import fitted_device, spectra_finding
 
-    _check_output(out, (".yaml", ".yml") if files else (".csv",), [*(files or ()), device, *(compare or ())])
+    if out and files:
+        prepare_device_file(out, [*files, device, *(compare or ())])
+    elif out:
+        prepare_target(out, suffixes=(".csv",), replaces=opens_with(",".join(SPECTRUM_COLUMNS)))
     ratings = load_device(device) if device else None
     compared = [load_device(name) for name in compare or ()]
     if files:
@@ -135,13 +139,3 @@ def _read_spectra(
     if 0 < len(whole) < len(spectra):
         note(f"Left out as too short to fit: {'; '.join(s.name for s in spectra if s not in whole)}.")
     return whole or spectra
-
-
-def _check_output(path: Path | None, suffixes: tuple[str, ...], inputs: list[Path | str | None]) -> None:
-    if path is None:
-        return
-    if path.exists() and any(source and Path(source).exists() and path.samefile(source) for source in inputs):
-        raise InputError("this is one of the inputs. Write to another file.", path)
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"the name must end in {suffixes[0]}.", path)
-    path.parent.mkdir(parents=True, exist_ok=True)

@@ -4,14 +4,13 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.analyze.common import LogPath, LogPaths, Report, present
 from bench.cli.logs import open_log, reads_logs
-from bench.cli.options import AsJson, DeviceName, quantity_option
+from bench.cli.options import AsJson, DeviceName, LogPath, LogPaths, ModelledDevice, Report, quantity_option
+from bench.cli.output import present
 from bench.logs.options import ReadOptions
 
 app = typer.Typer()
 
-ModelledDevice = Annotated[str, typer.Option("--device", metavar="DEVICE", help="A device file or shipped name.")]
 Esr = Annotated[float | None, quantity_option("--esr", "ohm", "Use this ESR instead of measuring it.")]
 
 
