@@ -24,6 +24,7 @@ class CycleLife:
     """One entry a cycle, NaN where it could not be measured. Energy is that of the discharge.
 
     `end_of_life` is the first cycle past a limit. Without one, `projected_end_of_life` extends a clear trend.
+    Unless the discharges are `alike` in their voltages, their figures differ without any ageing.
     """
 
     number: Array
@@ -35,6 +36,7 @@ class CycleLife:
     end_of_life: int | None
     ended_by: str | None
     projected_end_of_life: int | None
+    alike: bool
 
 
 def measure_cycle_life(
@@ -52,7 +54,9 @@ def measure_cycle_life(
     end, ended_by = min(ends) if ends else (None, None)
     projections = [cycle for margin in margins.values() if not ends and (cycle := _projected(number, margin))]
     projected = min(projections, default=None)
-    return CycleLife(number, capacitance, esr, energy, efficiency, coulombic, end, ended_by, projected)
+    middles = np.array([cycle.discharge.voltage[0] + cycle.discharge.end_voltage for cycle in cycles]) / 2
+    alike = bool(np.ptp(np.percentile(middles, [10, 90])) < 0.15 * middles.max())
+    return CycleLife(number, capacitance, esr, energy, efficiency, coulombic, end, ended_by, projected, alike)
 
 
 def relative(values: Array) -> Array:

@@ -14,6 +14,7 @@ from bench.analysis.pore import Impedances, PoreCircuit, cell_shape, pore_shape
 from bench.analysis.separable import Solution, grid_minima, project, refine
 from bench.errors import InputError
 from bench.models.network import Array
+from bench.signals import rms
 
 Weighting = Literal["none", "modulus"]
 
@@ -22,6 +23,8 @@ _POOR_FIT, _NOISY = 0.05, 0.02
 _GRID_PER_DECADE, _MOST_GRID_POINTS = 4, 60
 # The most reactance that a restrained slow cell has at the lowest frequency, as a share of the main capacitor's.
 _SLOW_SHARE = 0.25
+# A free slow cell that raises c by this factor has taken the main capacitor's place.
+_USURPED = 1.5
 # No analyser is better than this share of |Z|. It keeps computed spectra from seeming to fix every parameter.
 _PRECISION = 1e-6
 
@@ -78,13 +81,16 @@ def fit_impedance(
     if slow_cell is None:
         # Noise may be constant or grow with |Z|. A cell that helps under one weighting only is fitting noise.
         slow_cell = all(each.needs_slow_cell() for each in problems.values())
+        free = _Problem(hertz, ohms, problem.weights, cells, restrained=False)
+        if slow_cell and free.circuit(True).c < _USURPED * problem.circuit(True).c:
+            problem = min(problem, free, key=lambda each: each.with_slow_cell.cost)
     circuit = problem.circuit(slow_cell)
     errors = np.abs(circuit.impedance(hertz) - ohms)
     fit = ImpedanceFit(
         circuit=circuit,
         parameters=problem.intervals(circuit),
-        rms_error=_rms(errors),
-        relative_error=_rms(errors / np.abs(ohms)),
+        rms_error=rms(errors),
+        relative_error=rms(errors / np.abs(ohms)),
         noise=problems["modulus"].scatter(),
         warnings=(),
     )
@@ -105,10 +111,6 @@ def _checked(frequency: ArrayLike, impedance: ArrayLike, name: str) -> tuple[Arr
             name,
         )
     return hertz, ohms
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 class _Problem:
@@ -191,7 +193,7 @@ class _Problem:
         shapes = np.column_stack([*self.lumped, self._real(-1j / self.omega), *cells])
         shapes /= np.linalg.norm(shapes, axis=0)
         amplitudes, _, rank, _ = np.linalg.lstsq(shapes, self.target, rcond=None)
-        return _rms(shapes @ amplitudes - self.target) * math.sqrt(2 * len(shapes) / (len(shapes) - rank))
+        return rms(shapes @ amplitudes - self.target) * math.sqrt(2 * len(shapes) / (len(shapes) - rank))
 
     def intervals(self, circuit: PoreCircuit) -> dict[str, Interval]:
         """r_s and the inductance may be zero, so they vary by sums; the others vary by factors."""

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.analysis.phases import Phase, find_phases, noise
+from bench.analysis.phases import Phase, find_phases
 from bench.errors import InputError
 from bench.logs.log import Log
+from bench.signals import noise_level
 from bench.units import format_duration, format_quantity
 
 READING_HOURS = (0.5, 1, 2, 4, 12, 24, 48, 72)
@@ -46,7 +47,7 @@ def measure_leakage(log: Log, resolution: float | None = None) -> Leakage:
     hold = _longest_hold(log)
     late = hold.elapsed >= hold.duration / 2
     current = _current_at(hold, hold.duration)
-    resolution = max(resolution or 0.0, noise(hold.current[late]))
+    resolution = max(resolution or 0.0, noise_level(hold.current[late]))
     if current <= _LEAST_RESOLUTIONS * resolution:
         found = (
             f"the meter resolves {format_quantity(resolution, 'A', 2)}, and the hold ends "

@@ -16,6 +16,7 @@ from bench.errors import InputError
 from bench.logs.log import Log
 from bench.models.circuits import ThreeBranch
 from bench.models.network import Array
+from bench.signals import rms
 
 _FEWEST_ROWS = 10
 _LEAST_DEPTH = 0.3
@@ -88,7 +89,7 @@ def measure_module(logs: Sequence[Log], resistance: float | None = None) -> Modu
     grid = np.linspace(charge[-1], charge[0], 201)
     levels = np.interp(grid, charge[::-1], voltage[::-1])
     k, c0, _ = coefficients = np.polyfit(levels, grid, 2)
-    rms_error = np.sqrt(np.mean(((np.polyval(coefficients, levels) - grid) / (c0 + 2 * k * levels)) ** 2))
+    rms_error = rms((np.polyval(coefficients, levels) - grid) / (c0 + 2 * k * levels))
     capacitor = LinearCapacitor(float(c0), float(k), resistance)
     knots = levels[::10]
     return ModuleTest(
@@ -96,7 +97,7 @@ def measure_module(logs: Sequence[Log], resistance: float | None = None) -> Modu
         discharges=[_compare(phase, capacitor) for phase in phases],
         voltage=(knots[1:] + knots[:-1]) / 2,
         differential_capacitance=np.diff(grid[::10]) / np.diff(knots),
-        rms_error=float(rms_error),
+        rms_error=rms_error,
     )
 
 

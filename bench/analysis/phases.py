@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bench.logs.log import Log
 from bench.models.network import Array
+from bench.signals import noise_level
 
 Kind = Literal["rest", "charge", "hold", "discharge"]
 Codes = NDArray[np.int64]
@@ -123,7 +124,7 @@ def find_phases(log: Log) -> list[Phase]:
         return []
     typed = log.step is not None and bool(log.step_types)
     steps = _run_starts(log.step) if log.step is not None and typed else np.zeros(1, np.int64)
-    flat = max(_FLAT_SHARE_OF_VOLTAGE * float(np.abs(log.voltage).max()), 6 * noise(log.voltage))
+    flat = max(_FLAT_SHARE_OF_VOLTAGE * float(np.abs(log.voltage).max()), 6 * noise_level(log.voltage))
     codes = np.zeros(len(log), np.int64)
     for start, stop in pairwise([*steps, len(log)]):
         step_type = None if log.step is None else log.step_types.get(int(log.step[stop - 1]))
@@ -140,13 +141,6 @@ def find_phases(log: Log) -> list[Phase]:
     return [Phase(_KINDS[codes[start]], start, stop, log) for start, stop in pairwise(edges)]
 
 
-def noise(values: Array) -> float:
-    """The standard deviation of the noise on a signal that is smooth but for a few steps."""
-    if len(values) < 10:
-        return 0.0
-    return float(np.median(np.abs(np.diff(values, 2)))) / 0.6745 / 6**0.5
-
-
 def _run_starts(values: NDArray[np.int64]) -> Codes:
     return np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
 
@@ -157,7 +151,7 @@ def _directions(time: Array, voltage: Array, current: Array) -> Codes:
     No threshold tells a weak current from an offset. But a current moves the voltage as the strong ones do.
     """
     peak = float(np.abs(current).max())
-    threshold = max(_WEAK_SHARE_OF_PEAK * peak, min(6 * noise(current), 0.2 * peak))
+    threshold = max(_WEAK_SHARE_OF_PEAK * peak, min(6 * noise_level(current), 0.2 * peak))
     levels = np.sign(current).astype(np.int64) * np.where(np.abs(current) > threshold, 2, 1)
     starts = _run_starts(levels)
     lengths = np.diff(starts, append=len(levels))

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bench.analysis.phases import noise
 from bench.analysis.pulse_finder import Pulse, find_pulses
 from bench.analysis.relaxation import Relaxation, fit_relaxations, preferred
 from bench.errors import InputError
 from bench.models.circuits import Model, SeriesRC
 from bench.models.network import Array
 from bench.models.simulation import simulate
+from bench.signals import noise_level, rms
 from bench.units import format_duration, format_quantity
 
 __all__ = ["MAX_ORDER", "Pulse", "PulseFit", "find_pulses", "fit_pulse", "rested_response"]
@@ -41,7 +41,7 @@ class PulseFit:
 
     @property
     def rms_error(self) -> float:
-        return float(np.sqrt(np.mean((self.voltage - self.pulse.log.voltage[self.pulse.rows]) ** 2)))
+        return rms(self.voltage - self.pulse.log.voltage[self.pulse.rows])
 
 
 def fit_pulse(pulse: Pulse, order: int | None = None) -> PulseFit:
@@ -106,7 +106,7 @@ def _response(pulse: Pulse, model: SeriesRC, stop: int) -> Array:
 def _warnings(fit: PulseFit, asked_order: int | None) -> list[str]:
     pulse, relaxation, warnings = fit.pulse, fit.relaxations[fit.order], []
     measured = pulse.log.voltage[pulse.rows]
-    scatter = noise(pulse.after.voltage)
+    scatter = noise_level(pulse.after.voltage)
     if fit.order == 0:
         warnings.append("No relaxation stands out from the noise, so the model is one R and one C. Pulse harder.")
     elif asked_order not in (None, fit.order):

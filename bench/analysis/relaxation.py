@@ -8,6 +8,7 @@ import numpy as np
 
 from bench.analysis.separable import refine
 from bench.models.network import Array
+from bench.signals import rms
 
 _BINS = 1500
 _STARTS = 4
@@ -30,7 +31,7 @@ class Relaxation:
 
     @property
     def rms_error(self) -> float:
-        return float(np.sqrt(np.mean(self.residuals**2)))
+        return rms(self.residuals)
 
 
 def fit_relaxations(

@@ -1,5 +1,6 @@
 """`capbench convert`: anyone's log to ours."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -29,7 +30,7 @@ def convert(
     from bench.logs.writer import write_log
 
     prepare_target(out, [file, file / bdf.DATA_FILE], replaces=opens_with(bdf.TIME))
-    log = open_log(file, reading)
+    log = open_log(file, replace(reading, keep_timing=True))
     write_log(log, out)
     duration = float(log.time[-1] - log.time[0])
     if as_json:

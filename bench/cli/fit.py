@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.logs import device_for, open_log, reads_logs
+from bench.cli.logs import device_for, open_logs, reads_logs
 from bench.cli.options import AsJson, DeviceName, LogPaths, Report
 from bench.cli.output import note, present
 from bench.cli.targets import prepare_device_file
@@ -28,7 +28,7 @@ def fit(
     report: Report = None,
     as_json: AsJson = False,
     *,
-    reading: ReadOptions,
+    readings: list[ReadOptions],
 ) -> None:
     """Fit the three-branch model to one or more logs."""
     from bench.estimation import fitting
@@ -38,7 +38,7 @@ def fit(
     if out:
         prepare_device_file(out, inputs)
     ratings = device_for(device, paths[0])
-    logs = [open_log(path, reading) for path in paths]
+    logs = open_logs(paths, readings)
     fitted = fitting.fit(logs, ratings, method.lower(), branches=branches, quadratic=quadratic)
     notes = [] if ratings else [inferred_ratings(fitted.device)]
     finding = describe(fitted, logs, notes)

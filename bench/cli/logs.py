@@ -2,9 +2,9 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
 import typer
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from bench.logs.log import Log
     from bench.models.device import Device
     from bench.session.folder import Session
+
+T = TypeVar("T")
 
 
 def _text(flag: str, metavar: str, description: str) -> Any:
@@ -41,18 +43,23 @@ def _choice(flag: str, choices: tuple[str, ...], description: str) -> Any:
 
 
 def reads_logs(current_flag: str = "--current") -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Turns a command's keyword-only `reading: ReadOptions` into the flags that fill it."""
+    """Turns a command's keyword-only `reading: ReadOptions` into the flags that fill it.
+
+    A command of several logs takes `readings` instead: one, or one for each time that the current is given.
+    """
     flags = {
         "time_column": _column("--time-column"),
         "voltage_column": _column("--voltage-column"),
         "current_column": _column("--current-column"),
         "current": Annotated[
-            float | None, quantity_option(current_flag, "A", "The constant current of a file that has none.")
+            list[float] | None,
+            quantity_option(current_flag, "A", "The constant current of a file that has none: once, or once for each."),
         ],
         "invert_current": _switch("--invert-current", "In the file, positive discharges."),
         "stop_at": Annotated[float | None, quantity_option("--stop-at", "V", "Cut the log at this voltage.")],
         "state_column": _text("--state-column", "NAME", "The column that says charge or discharge."),
         "keep_sign": _switch("--keep-sign", "Take the current's sign as it is, unchecked."),
+        "keep_timing": _switch("--keep-timing", "Leave a current that is a row out of step with the voltage."),
         "time_unit": _text("--time-unit", "UNIT", "The time column's unit, like ms."),
         "voltage_unit": _text("--voltage-unit", "UNIT", "The voltage column's unit, like mV."),
         "current_unit": _text("--current-unit", "UNIT", "The current column's unit, like mA."),
@@ -66,12 +73,20 @@ def reads_logs(current_flag: str = "--current") -> Callable[[Callable[..., None]
     }
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = inspect.signature(command).parameters
+
         @functools.wraps(command)
         def wrapper(**arguments: Any) -> None:
-            reading = ReadOptions(**{name: arguments.pop(f"log_{name}") for name in flags})
-            command(reading=reading, **arguments)
+            given = {name: arguments.pop(f"log_{name}") for name in flags}
+            readings = [ReadOptions(**given | {"current": current}) for current in given["current"] or [None]]
+            if "readings" in own:
+                command(readings=readings, **arguments)
+            elif len(readings) == 1:
+                command(reading=readings[0], **arguments)
+            else:
+                raise InputError(f"{current_flag} is given {len(readings)} times for one log. Give it once.")
 
-        parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+        parameters = [p for p in own.values() if p.name not in ("reading", "readings")]
         parameters += [
             inspect.Parameter(
                 f"log_{name}", inspect.Parameter.KEYWORD_ONLY, default=getattr(ReadOptions, name), annotation=flag
@@ -93,6 +108,16 @@ def open_log(path: Path, reading: ReadOptions) -> "Log":
     for line in log.notes:
         note(line)
     return log
+
+
+def open_logs(paths: Sequence[Path], readings: Sequence[ReadOptions]) -> "list[Log]":
+    return [open_log(*pair) for pair in zip(paths, one_for_each(paths, readings, "--current"), strict=True)]
+
+
+def one_for_each(paths: Sequence[Path], values: Sequence[T], flag: str) -> list[T]:
+    if len(values) not in (1, len(paths)):
+        raise InputError(f"{flag} is given {len(values)} times. Give it once, or once for each log.")
+    return list(values) * (len(paths) // len(values))
 
 
 def session_at(log: Path) -> "Session | None":

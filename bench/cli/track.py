@@ -14,6 +14,7 @@ from bench.errors import InputError
 from bench.logs.options import ReadOptions
 
 if TYPE_CHECKING:
+    from bench.logs.log import Log
     from bench.models.device import Device
     from bench.results.finding import Finding
 
@@ -112,7 +113,7 @@ def predict(
     if start is not None and after is None:
         print_finding(describe(tracking.predict(cell, start, until=until, current=current, power=power)), as_json)
     elif start is None and after is not None:
-        log = open_log(after, reading)
+        log = _history(after, reading, current)
         tracked = tracking.track(log, cell, rested=rested, identify=identify)
         aged = replace(cell, model=tracked.model)
         prediction = tracking.predict(aged, tracked.states[-1], until=until, current=current, power=power)
@@ -121,6 +122,19 @@ def predict(
         )
     else:
         raise InputError("give one start: either --from 2.7V for a rested cell, or --after LOG for a tracked one.")
+
+
+def _history(path: Path, reading: ReadOptions, current: float | None) -> "Log":
+    """As in every other command, --current serves a file that has none."""
+    from bench.logs.channels import NoCurrentError
+
+    try:
+        return open_log(path, reading)
+    except NoCurrentError as error:
+        if current is None:
+            raise InputError(str(error).replace("--current=", "--log-current=")) from None
+        note("The log has no current, so --current is taken for it too. --log-current overrides.")
+        return open_log(path, replace(reading, current=current))
 
 
 def _modelled(device: "Device | None") -> "Device":

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.logs import open_log, reads_logs
+from bench.cli.logs import one_for_each, open_logs, reads_logs
 from bench.cli.options import AsJson, DeviceName, LogPaths, Report, quantity_option
 from bench.cli.output import note, present
 from bench.cli.targets import prepare_target
@@ -29,21 +29,18 @@ def train(
     report: Report = None,
     as_json: AsJson = False,
     *,
-    reading: ReadOptions,
+    readings: list[ReadOptions],
 ) -> None:
     """Train the residual-charge network on charges from empty, and score it beside the EKF."""
     from bench.config.device import load_device
     from bench.estimation.network import find_runs
     from bench.results.network import NETWORK_FILE, network_finding
 
-    if temperatures and len(temperatures) not in (1, len(paths)):
-        raise InputError(f"--temperature is given {len(temperatures)} times. Give it once, or once for each log.")
+    degrees = one_for_each(paths, temperatures, "--temperature") if temperatures else [None] * len(paths)
     if out:
         prepare_target(out, paths, (".json",), replaces=_is_network)
     modelled = load_device(device) if device else None
-    runs = []
-    for index, path in enumerate(paths):
-        runs += find_runs(open_log(path, reading), temperatures[index % len(temperatures)] if temperatures else None)
+    runs = [run for log, at in zip(open_logs(paths, readings), degrees, strict=True) for run in find_runs(log, at)]
     finding = network_finding(runs, modelled, neurons, seed)
     if out:
         finding.files[NETWORK_FILE](out)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from bench.errors import InputError
 from bench.logs import bdf
 from bench.logs import vocabulary as known
 from bench.logs.cells import is_value, parse_number, split_line
@@ -24,6 +25,10 @@ from bench.models.network import Array
 _HIGHEST_ASSUMED_VOLTAGE = 200
 _HIGHEST_STATED_VOLTAGE = 1500
 _ABSOLUTE_ZERO = -273.15
+
+
+class NoCurrentError(InputError):
+    """The file has a time and a voltage, and lacks only a current."""
 
 
 def suitability(columns: Sequence[Column], options: ReadOptions) -> float:
@@ -45,12 +50,13 @@ class Channels:
         if time and not any(time.sample):
             time, self.interval = None, _stated_interval(layout)
         voltage = select(layout, known.VOLTAGE, options.voltage_column)
-        current = self._current_column(voltage)
+        current, drawn = self._current_by_direction() or (self._current_column(voltage), None)
         self._require(time, voltage, current)
         assert voltage is not None
         self.time = TimeColumn(layout, time, options) if time else None
         self.voltage = Numbers(voltage)
         self.current = Numbers(current) if current else None
+        self.drawn = Numbers(drawn) if drawn else None
         self.state = self._state()
         self.taken = {column.index for column in (time, voltage, current, self.state and self.state.column) if column}
         self.step, self.cycle = self._optional(known.STEP, Counts), self._optional(known.CYCLE, Counts)
@@ -60,6 +66,7 @@ class Channels:
 
     def read(self, still_growing: bool) -> Record:
         needed: list[Collector | None] = [*(self.time.collectors if self.time else ()), self.voltage, self.current]
+        needed.append(self.drawn)
         optional: list[Collector | None] = [self.state, self.step, self.cycle, self.temperature, self.ambient]
         rows = read_rows(
             self.layout, [c for c in needed if c], [c for c in optional if c], self.options.decimal, still_growing
@@ -96,6 +103,14 @@ class Channels:
             record.notes.append(f"The file has its own current, {self.current.column}, so --current is not used.")
         return record
 
+    def _current_by_direction(self) -> tuple[Column, Column] | None:
+        """The charging and the discharging current, where a tester gives each a column of its own."""
+        found = known.CURRENT.candidates(self.layout.columns)
+        if len(found) != 2 or self.options.current_column or self.options.current is not None:
+            return None
+        by_direction = {read_state(re.sub("^i|current|strom", "", column.key))[1]: column for column in found}
+        return (by_direction[1], by_direction[-1]) if by_direction.keys() == {1, -1} else None
+
     def _current_column(self, voltage: Column | None) -> Column | None:
         if self.options.current is None:
             return select(self.layout, known.CURRENT, self.options.current_column)
@@ -112,11 +127,12 @@ class Channels:
             else "--current-column (or give a constant one, like --current=-3A for a discharge)",
         }
         if missing := {name: remedy for name, remedy in remedies.items() if remedy}:
-            raise error(
+            refusal = error(
                 f"Found no {' and no '.join(missing)} among {listing(columns)}. "
                 f"Name the column with {' and '.join(missing.values())}.",
                 self.layout.first_line - len(self.layout.heading_lines),
             )
+            raise NoCurrentError(str(refusal)) if list(missing) == ["current"] else refusal
         chosen = [column for column in (time, voltage, current) if column]
         if twice := [column for column in chosen if chosen.count(column) > 1]:
             raise error(f"{twice[0]} cannot be two of time, voltage and current. Check the --*-column flags.")
@@ -156,7 +172,14 @@ class Channels:
 
     def _current(self, count: int, notes: list[str]) -> Array:
         if self.current:
-            return in_base_unit(self.layout, known.CURRENT, self.current, self.options.current_unit, notes)
+            current = in_base_unit(self.layout, known.CURRENT, self.current, self.options.current_unit, notes)
+            if self.drawn is None:
+                return current
+            drawn = in_base_unit(self.layout, known.CURRENT, self.drawn, self.options.current_unit, notes)
+            notes.append("The current is the charging one less the discharging one.")
+            # One of the two may be left empty while the other flows.
+            net = np.nan_to_num(current) - np.abs(np.nan_to_num(drawn))
+            return np.where(np.isnan(current) & np.isnan(drawn), np.nan, net)
         notes.append(f"Current: {self.options.current:g} A as given, after a first row at rest.")
         return np.full(count, self.options.current, np.float64)
 

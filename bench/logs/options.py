@@ -23,6 +23,7 @@ class ReadOptions:
     stop_at: float | None = None
     state_column: str | None = None
     keep_sign: bool = False
+    keep_timing: bool = False
     time_unit: str | None = None
     voltage_unit: str | None = None
     current_unit: str | None = None

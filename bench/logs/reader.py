@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.errors import InputError
-from bench.logs import bdf, continuity, signs
+from bench.logs import bdf, continuity, signs, timing
 from bench.logs.channels import Channels, suitability
 from bench.logs.layout import find_table
 from bench.logs.log import Log
@@ -43,6 +43,8 @@ def read_log(path: str | Path, options: ReadOptions = ReadOptions()) -> Log:
         continuity.mark_pauses(record, current_is_known=channels.current is None)
     if not sign_is_known:
         signs.check_sign(record, options if channels.current is None else replace(options, current=None))
+    if channels.current and not (is_session or options.keep_timing):
+        timing.put_in_step(record)
     return _as_log(record, path.resolve().name if path.is_dir() else path.name, channels.counts_steps)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from bench.logs.options import ReadOptions
 from bench.logs.record import STEP_TYPES, Record
 from bench.models.network import Array
+from bench.signals import noise_level
 from bench.units import format_quantity
 
 _STATES = (
@@ -93,6 +94,8 @@ def _is_meter_noise(current: Array, typical: float, changes: Array) -> bool:
 def _lacks_sign(voltage: Array, current: Array, direction: Array, changes: Array) -> bool:
     if direction.min() < 0 < direction.max():
         return False
+    if _jumps_both_ways(voltage, current, changes):
+        return True
     # Only a steady current counts: the voltage also falls when a charging current is turned down.
     steady = (direction[1:] != 0) & (np.abs(np.diff(current)) <= 0.1 * np.abs(current[1:]))
     under_load = np.where(np.abs(changes) < 0.1 * np.ptp(voltage), changes, 0)[steady]  # without outliers
@@ -101,3 +104,14 @@ def _lacks_sign(voltage: Array, current: Array, direction: Array, changes: Array
     path = np.cumsum(under_load)
     rise, fall = (path - np.minimum.accumulate(path)).max(), (np.maximum.accumulate(path) - path).max()
     return bool(min(rise, fall) > max(0.3 * np.ptp(voltage), 0.1 * np.abs(voltage).max()))
+
+
+def _jumps_both_ways(voltage: Array, current: Array, changes: Array) -> bool:
+    """Pulses move the voltage too little to tell by its course, but its jumps at the switches tell."""
+    steps = np.diff(current)
+    rows = 1 + np.flatnonzero(np.abs(steps[1:-1]) > 0.3 * np.abs(current).max())
+    if len(rows) < 4:
+        return False
+    jumps = changes[rows] * np.sign(steps[rows])
+    clear = np.abs(jumps) > 10 * noise_level(voltage) + np.abs(changes[rows - 1]) + np.abs(changes[rows + 1])
+    return bool(min(np.sum(clear & (jumps > 0)), np.sum(clear & (jumps < 0))) >= max(2, 0.15 * len(rows)))

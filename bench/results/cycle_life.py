@@ -32,7 +32,6 @@ def cycle_life_finding(log: Log, capacitance_below: float = CAPACITANCE_LIMIT, e
         "efficiency": life.efficiency,
         "coulombic_efficiency": life.coulombic_efficiency,
     }
-    unresolved = int(np.isnan(life.esr).sum())
     efficiencies = [
         Series("Energy", life.number, 100 * life.efficiency, "points"),
         Series("Charge", life.number, 100 * life.coulombic_efficiency, "points"),
@@ -63,11 +62,21 @@ def cycle_life_finding(log: Log, capacitance_below: float = CAPACITANCE_LIMIT, e
             _trend("ESR", "mΩ", life.number, 1e3 * life.esr),
             Plot("Round-trip efficiency", "Cycle", "Efficiency / %", efficiencies),
         ],
-        warnings=[f"{unresolved} of {len(life.esr)} cycles have no ESR. Sample faster or raise the current."]
-        if unresolved
-        else [],
+        warnings=_warnings(life),
         files={"cycles.csv": partial(_write_cycles, columns)},
     )
+
+
+def _warnings(life: CycleLife) -> list[str]:
+    warnings = []
+    if unresolved := int(np.isnan(life.esr).sum()):
+        warnings.append(f"{unresolved} of {len(life.esr)} cycles have no ESR. Sample faster or raise the current.")
+    if not life.alike:
+        warnings.append(
+            "The discharges cover different voltages, so a change in their figures need not be ageing. "
+            "Cycle between two fixed voltages, or follow an operating log with 'capbench track --identify'."
+        )
+    return warnings
 
 
 def _last(values: Array) -> float | None:

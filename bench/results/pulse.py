@@ -17,6 +17,7 @@ from bench.models.network import Array
 from bench.results.display import shown, summary
 from bench.results.finding import Evidence, Finding, Plot, Series, Table
 from bench.results.impedance import model_of
+from bench.signals import rms
 
 DEVICE_FILE = "pulse-model.yaml"
 _MOST_PULSES_LISTED = 12
@@ -51,10 +52,7 @@ def pulse_finding(
         "orders": [_order_figures(fit, each) for each in fit.models if each or not fit.order],
         "pulses_found": len(pulses),
         "pulses": [_figures(*entry) for entry in fits.items()],
-        "compared": [
-            {"name": name, "rms_error_v": float(np.sqrt(np.mean((voltage - measured) ** 2)))}
-            for name, voltage in responses
-        ],
+        "compared": [{"name": name, "rms_error_v": rms(voltage - measured)} for name, voltage in responses],
     }
     device = replace(ratings or _inferred_ratings(log, fit), model=fit.model)
     comment = f"The current-pulse model of order {fit.order}, which holds near the voltage of that pulse."

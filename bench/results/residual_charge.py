@@ -1,12 +1,11 @@
 """A trained network's estimate of the charge through a log, beside the tracker's. For `track --network`."""
 
-import numpy as np
-
 from bench.estimation.network import ChargeEstimate
 from bench.estimation.tracking import Track
 from bench.models.network import Array
 from bench.results.display import summary
 from bench.results.finding import Finding, Plot, Series
+from bench.signals import rms
 
 
 def describe(time: Array, estimate: ChargeEstimate, tracked: Track | None) -> tuple[Finding, dict[str, Array]]:
@@ -23,7 +22,7 @@ def describe(time: Array, estimate: ChargeEstimate, tracked: Track | None) -> tu
         series.append(Series("Kalman", time, kalman))
         figures["The tracker's charge at the end"] = f"{kalman[-1]:.5g} C"
         if estimate.in_range.any():
-            difference = np.sqrt(np.mean((estimate.charge - kalman)[estimate.in_range] ** 2))
+            difference = rms((estimate.charge - kalman)[estimate.in_range])
             values["rms_difference_from_kalman_c"] = float(difference)
             figures["RMS difference within the range"] = f"{difference:.3g} C"
     finding = Finding(

@@ -14,6 +14,7 @@ from bench.models.device import Device
 from bench.results.display import shown
 from bench.results.finding import Finding, Table
 from bench.results.impedance import Curve, bias_plots, model_of, spectrum_plots
+from bench.signals import rms
 
 _UNITS = {"r_s": "ohm", "inductance": "H", "c": "F", "tau": "s", "r_ad": "ohm", "c_ad": "F"}
 _LEAST_RESISTANCE = 1e-9
@@ -78,7 +79,7 @@ def _predicted(device: Device, measured: Curve) -> Curve:
 
 def _entry(curve: Curve, fit: ImpedanceFit, compared: Sequence[Device]) -> dict[str, Any]:
     def miss(device: Device) -> float:
-        return float(np.sqrt(np.mean(np.abs(_predicted(device, curve).impedance - curve.impedance) ** 2)))
+        return rms(_predicted(device, curve).impedance - curve.impedance)
 
     return {
         "name": curve.name,

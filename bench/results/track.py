@@ -13,6 +13,7 @@ from bench.models.circuits import Ladder, ThreeBranch
 from bench.models.network import Array
 from bench.results.display import summary
 from bench.results.finding import Evidence, Finding, Plot, Series, Table
+from bench.signals import rms
 from bench.units import format_quantity
 
 _STANDARD_DEVIATIONS = 1.96
@@ -46,8 +47,8 @@ def describe(evidence: Evidence, tracked: Track) -> Finding:
         "state_v": tracked.states[-1].tolist(),
         "loss_j": float(tracked.loss[-1]),
         "innovation_mean_v": float(tracked.innovation.mean()),
-        "innovation_rms_v": _rms(tracked.innovation),
-        "drift_rms_v": _rms(misfit.drift),
+        "innovation_rms_v": rms(tracked.innovation),
+        "drift_rms_v": rms(misfit.drift),
         "model_fits": not misfit.found,
     }
     return Finding(
@@ -79,10 +80,6 @@ def columns(tracked: Track) -> dict[str, Array]:
 def _capacitors(tracked: Track) -> dict[str, Array]:
     part = {ThreeBranch: "Branch", Ladder: "Section"}.get(type(tracked.model), "Capacitor")
     return {f"{part} {number}": volts for number, volts in enumerate(tracked.states.T, 1)}
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def _table(values: dict[str, Any]) -> Table:

@@ -76,3 +76,11 @@ def test_the_cycles_are_written_as_a_table(tmp_path):
 def test_a_log_without_a_cycle_is_refused():
     with pytest.raises(InputError, match="a charge followed by a discharge"):
         measure_cycle_life(Recorder(NEW, 2.7).drive(current=-1, until=1).log())
+
+
+def test_cycles_over_different_voltages_are_no_life_test():
+    cell = Recorder(NEW)
+    for top in (2.7, 2.4, 2.1, 1.8):
+        cell.drive(current=2, until=top).rest(1, 0.1).drive(current=-2, until=top - 1).rest(1, 0.5)
+    assert "need not be ageing" in cycle_life_finding(cell.log()).warnings[0]
+    assert not cycle_life_finding(aged(4, 0.05, 0.3)).warnings

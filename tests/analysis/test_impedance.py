@@ -121,3 +121,17 @@ def test_no_start_leads_scipy_to_a_better_fit_of_a_real_spectrum(measured):
     best = min(2 * least_squares(misses, start, bounds=(-40, 20)).cost for start in starts)
     fit = fit_impedance(spectrum.frequency, spectrum.impedance, slow_cell=True)
     assert fit.rms_error <= 1.0001 * np.sqrt(best / len(spectrum))
+
+
+@pytest.mark.parametrize(
+    "file", ["mathis-eclab-aging/test_eis_1V_after_aging.txt", "yadg-biologic-mpt/peis.issue_149.mpt"]
+)
+def test_the_default_fit_is_no_worse_than_plain_least_squares_with_the_slow_cell(measured, file):
+    spectrum = read_spectrum(measured / file, 1)
+    fit = fit_impedance(spectrum.frequency, spectrum.impedance)
+    start = [max(parameter.value, 1e-12) for parameter in fit.parameters.values()]
+    plain = least_squares(
+        lambda logs: (equation_1(spectrum.frequency, *np.exp(logs)) - spectrum.impedance).view(float), np.log(start)
+    )
+    assert fit.rms_error <= 1.0001 * np.sqrt(2 * plain.cost / len(spectrum))
+    assert fit.circuit.c < 2 * series_capacitance(spectrum.frequency, spectrum.impedance)[spectrum.frequency.argmin()]

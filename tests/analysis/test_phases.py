@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.analysis.phases import find_phases, noise
+from bench.analysis.phases import find_phases
 from bench.logs.log import Log
 from bench.models.circuits import ThreeBranch
+from bench.signals import noise_level
 from tests.analysis.cells import Recorder
 
 IDEAL = ThreeBranch(c1=10, c_var=0, r1=0.05)
@@ -79,7 +80,7 @@ def test_a_tiny_log_is_covered(rows):
 
 def test_noise_ignores_slopes_and_steps():
     signal = np.r_[np.linspace(0, 3, 2000), np.zeros(2000)] + np.random.default_rng(0).normal(0, 1e-3, 4000)
-    assert noise(signal) == pytest.approx(1e-3, rel=0.1)
+    assert noise_level(signal) == pytest.approx(1e-3, rel=0.1)
 
 
 def test_real_pulses_are_counted(measured):

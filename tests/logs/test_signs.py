@@ -14,9 +14,11 @@ CURRENTS = {
 }
 
 
-def cell_log(current, written, states=None):
-    """A 25 F, 30 mohm cell with 1 mV of noise."""
-    voltage = 4.1 + np.cumsum(current) / 25 + 0.03 * current + np.random.default_rng(2).normal(0, 1e-3, len(current))
+def cell_log(current, written, states=None, farads=25):
+    """A 30 mohm cell with 1 mV of noise."""
+    voltage = (
+        4.1 + np.cumsum(current) / farads + 0.03 * current + np.random.default_rng(2).normal(0, 1e-3, len(current))
+    )
     rows = zip(voltage, written, states or [""] * len(current), strict=True)
     return "t,V,I,Way\n" + "".join(f"{n},{v:.4f},{i:.4f},{state}\n" for n, (v, i, state) in enumerate(rows))
 
@@ -55,3 +57,22 @@ def test_a_magnitude_needs_its_state_column(saved):
 def test_a_given_current_of_the_wrong_sign(saved):
     with pytest.raises(InputError, match="--current=-300mA"):
         read_log(saved("t,V\n0,3\n1,2.9\n2,2.8\n3,2.7\n"), ReadOptions(current=0.3))
+
+
+def test_pulses_without_a_sign_are_caught_though_they_barely_move_the_voltage(saved):
+    current = np.tile(np.repeat([0, 1, 0, -1], 20), 6)
+    with pytest.raises(InputError, match="magnitude"):
+        read_log(saved(cell_log(current, abs(current), farads=500)))
+    assert len(read_log(saved(cell_log(abs(current), abs(current), farads=500)))) == len(current)
+
+
+@pytest.mark.parametrize(
+    ("headings", "into", "out_of"),
+    [("Charge Current (A),Discharge Current (A)", 1, 1), ("I_chg_mA,I_dis_A", 1000, -1)],
+)
+def test_a_column_for_each_direction_is_merged(saved, headings, into, out_of):
+    current = CURRENTS["cycle"]
+    rows = zip(2 + np.cumsum(current) / 50, into * current.clip(0), out_of * (-current).clip(0), strict=True)
+    log = read_log(saved(f"t,V,{headings}\n" + "".join(f"{n},{v},{a},{b}\n" for n, (v, a, b) in enumerate(rows))))
+    assert log.current.tolist() == current.tolist()
+    assert "less the discharging" in log.notes[-1]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.logs import device_for, open_log, rated_voltage_for, reads_logs, session_at
+from bench.cli.logs import device_for, open_log, open_logs, rated_voltage_for, reads_logs, session_at
 from bench.cli.options import AsJson, DeviceName, LogPath, LogPaths, RatedVoltage, Report, quantity_option
 from bench.cli.output import present
 from bench.logs.options import ReadOptions
@@ -111,12 +111,12 @@ def temperature(
     report: Report = None,
     as_json: AsJson = False,
     *,
-    reading: ReadOptions,
+    readings: list[ReadOptions],
 ) -> None:
     """Capacitance and ESR against temperature."""
     from bench.results.temperature import temperature_finding
 
-    records = [open_log(log, reading) for log in logs]
+    records = open_logs(logs, readings)
     finding = temperature_finding(records, rated_voltage_for(rated_voltage, device, logs[0]), at or ())
     present(finding, as_json, report, logs)
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bench.cli.logs import open_log, reads_logs
+from bench.cli.logs import open_log, open_logs, reads_logs
 from bench.cli.options import AsJson, DeviceName, LogPath, LogPaths, ModelledDevice, Report, quantity_option
 from bench.cli.output import present
 from bench.logs.options import ReadOptions
@@ -85,10 +85,10 @@ def module(
     report: Report = None,
     as_json: AsJson = False,
     *,
-    reading: ReadOptions,
+    readings: list[ReadOptions],
 ) -> None:
     """C = C0 + kV, and efficiency against discharge time."""
     from bench.results.module import module_finding
 
-    records = [open_log(log, reading) for log in logs]
+    records = open_logs(logs, readings)
     present(module_finding(records, series, parallel, esr, line_resistance), as_json, report, logs)

@@ -1,24 +1,14 @@
 """Finds noise, switches and spikes in a log, without a model."""
 
-import math
-
 import numpy as np
 
 from bench.estimation.fitting.record import Mask
 from bench.models.network import Array
+from bench.signals import noise_level
 
 _SWITCH_SHARE = 0.1
 _NOISE_MULTIPLE = 7.0
 _RISE_TIME = 0.045
-
-
-def noise_level(values: Array, order: int = 2) -> float:
-    """The standard deviation of white noise on a signal that is smooth but for a few jumps."""
-    if len(values) < order + 3:
-        return 0.0
-    bends = np.abs(np.diff(values, order))
-    usual = bends[bends <= 3 * np.quantile(bends, 0.75)]
-    return float(np.sqrt(np.mean(usual**2) / math.comb(2 * order, order)))
 
 
 def current_noise(current: Array) -> float:

@@ -8,7 +8,6 @@ import numpy as np
 
 from bench.errors import InputError, suggest
 from bench.estimation.fitting import advice, intervals, lmse, zubieta
-from bench.estimation.fitting.cleaning import noise_level
 from bench.estimation.fitting.preparation import Prepared, prepare
 from bench.estimation.fitting.response import output_error
 from bench.estimation.fitting.result import Fit
@@ -19,6 +18,7 @@ from bench.logs.log import Log
 from bench.models.circuits import ThreeBranch
 from bench.models.device import Device
 from bench.models.network import Array
+from bench.signals import noise_level
 
 # With an error above this share of the top voltage, more tests are not the remedy.
 _HOPELESS = 0.05

@@ -12,6 +12,7 @@ from bench.estimation.fitting.record import Mask, Record
 from bench.estimation.fitting.thinning import thinned
 from bench.logs.log import Log
 from bench.models.network import Array
+from bench.signals import noise_level
 
 FEWEST_ROWS = 20
 MOST_STRETCHES = 24
@@ -19,6 +20,7 @@ MOST_POINTS = 20_000
 _SHORTEST_STRETCH = 8
 _HOLE_RATIO = 10.0
 _EXCERPTS = 4
+_LONGEST_LOG = 1e10
 _NEEDS = "A fit needs a charge or a discharge that moves the voltage, best with a rest after it."
 
 
@@ -82,6 +84,8 @@ def _check(log: Log) -> None:
         raise InputError("some values are not finite. Drop those rows, and list the breaks as gaps.", log.name)
     if np.any(np.diff(log.time) < 0):
         raise InputError("time runs backwards. Sort the rows, or give each run as a log of its own.", log.name)
+    if len(log) and log.time[-1] - log.time[0] > _LONGEST_LOG:
+        raise InputError("it spans centuries. Give the time's unit, like --time-unit us.", log.name)
 
 
 def _rows_of_type(log: Log, kind: str) -> Mask:
@@ -140,7 +144,7 @@ def _measure(logs: Sequence[Log], stretches: Sequence[Stretch], warnings: Sequen
         raise InputError(f"no current flows. {_NEEDS}", _names(logs))
     tolerance = cleaning.current_tolerance(current)
     resistance = cleaning.jump_resistance(time, voltage, current, cleaning.switches(current, tolerance) & (time > 0))
-    noise = cleaning.noise_level(voltage - resistance * current)
+    noise = noise_level(voltage - resistance * current)
     parts = [_record(number, *part, resistance, noise, tolerance) for number, part in enumerate(columns)]
     record = Record(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Record)))
     points = thinned(record, tolerance, MOST_POINTS)

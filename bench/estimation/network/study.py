@@ -11,6 +11,7 @@ from bench.estimation.network.estimator import ChargeNetwork, Ranges, Span
 from bench.estimation.network.perceptron import MAX_EPOCHS, History, Patterns, Perceptron, train
 from bench.estimation.network.runs import Run
 from bench.models.network import Array
+from bench.signals import rms
 
 NEURONS, MAX_NEURONS = 50, 200
 _PATTERNS = 4000
@@ -32,7 +33,7 @@ class Score:
 
     @property
     def rms_error(self) -> float:
-        return float(np.sqrt(np.mean((self.estimated - self.counted) ** 2)))
+        return rms(self.estimated - self.counted)
 
     @property
     def worst_error(self) -> float:

@@ -13,6 +13,7 @@ from bench.models.circuits import Model
 from bench.models.device import Device
 from bench.models.network import Array
 from bench.models.simulation import Cell, simulate
+from bench.signals import rms
 
 _STEADY_SPREAD = 0.05
 _SHORTEST_REST, _LEAST_SHARE_OF_CHARGE = 2.0, 1e-3
@@ -47,7 +48,7 @@ class StepEnergies:
     fitted_capacitance: float
 
     def rms_error(self, name: str) -> float:
-        return float(np.sqrt(np.mean((self.predicted[name] - self.observed) ** 2)))
+        return rms(self.predicted[name] - self.observed)
 
 
 def compare_steps(log: Log, device: Device, tracked: Track) -> StepEnergies:

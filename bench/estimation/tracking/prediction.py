@@ -14,6 +14,8 @@ from bench.units import format_duration, format_quantity
 
 # A cell charged to its rating may read a little above it.
 _RATING_SLACK = 1.01
+# The model is not trusted beyond this share of the rating, which may be only the top of the log it was fitted to.
+_FURTHEST = 1.1
 # A cut-off counts as out of reach after this many times the span in which the load moves a full charge.
 _PATIENCE = 1000
 
@@ -47,7 +49,11 @@ def predict(
     if load is None or (current is not None and power is not None):
         raise InputError("give either a current or a power, such as --current=-3A or --power=-5W.")
     unit, start_voltage, resistance = "A" if power is None else "W", cell.voltage, cell.network.resistance
-    _check_voltages(device, start_voltage, until)
+    warnings = _check_voltages(device, start_voltage, until)
+    if power is not None and power > 0 and until < start_voltage:
+        # Loads are rated in positive watts, and a lower cut-off leaves no doubt.
+        load = power = -power
+        warnings.append(f"The cut-off is below the start, so {format_quantity(-power, 'W')} is taken as a discharge.")
     _check_direction(load, unit, start_voltage, until)
 
     current, power = current or 0.0, power or 0.0
@@ -69,7 +75,6 @@ def predict(
             f"at {cell.voltage:.4g} V. Charge harder, or lower the cut-off."
         )
 
-    warnings = []
     if moved.duration == 0:
         warnings.append("The drop across the series resistance alone takes the cell past the cut-off.")
     if collapse > until:
@@ -91,13 +96,15 @@ def predict(
     )
 
 
-def _check_voltages(device: Device, start: float, until: float) -> None:
-    rated = device.rated_voltage
+def _check_voltages(device: Device, start: float, until: float) -> list[str]:
+    rated, warnings = device.rated_voltage, []
     for name, volts, lowest in (("start", start, (1 - _RATING_SLACK) * rated), ("cut-off", until, 0.0)):
-        if not lowest <= volts <= _RATING_SLACK * rated:
-            raise InputError(
-                f"the {name}, {volts:.4g} V, is outside the rating of '{device.name}'. Stay within 0 to {rated:.4g} V."
-            )
+        outside = f"{name}, {volts:.4g} V, is outside the rating of '{device.name}'"
+        if not lowest <= volts <= _FURTHEST * rated:
+            raise InputError(f"the {outside}. Stay within 0 to {rated:.4g} V, or correct the device's rated_voltage.")
+        if volts > _RATING_SLACK * rated:
+            warnings.append(f"The {outside}, {rated:.4g} V. The model is extrapolated, and a real cell would suffer.")
+    return warnings
 
 
 def _check_direction(load: float, unit: str, start: float, until: float) -> None:

@@ -81,3 +81,15 @@ def test_the_zubieta_protocol(capbench):
     truth = load_device("dlc-470f").model
     assert load_device("session/results/fit.yaml").model.r1 == pytest.approx(truth.r1, rel=0.05)
     assert found["parameters"]["c1"]["value"] == pytest.approx(truth.c1, rel=0.05)
+
+
+def test_each_file_may_have_a_current_of_its_own(capbench, tmp_path):
+    for name, amperes in (("fast.csv", 2.0), ("slow.csv", 0.2)):
+        rows = [f"{n * 0.2 / amperes},{2.7 - n * 0.2 / 25 - 0.03 * amperes * (n > 0)}" for n in range(200)]
+        (tmp_path / name).write_text("\n".join(["time,voltage", *rows]), encoding="utf-8")
+    currents = ("--current=-2A", "--current=-0.2A")
+    found = capbench("fit", "fast.csv", "slow.csv", *currents, "--branches", 1, "--json").json
+    assert found["parameters"]["c1"]["value"] == pytest.approx(25, rel=0.01)
+    assert found["parameters"]["r1"]["value"] == pytest.approx(0.03, rel=0.01)
+    assert "once for each" in capbench("fit", "fast.csv", *currents).err
+    assert "Give it once" in capbench("convert", "fast.csv", *currents, "--out", "x.csv").err

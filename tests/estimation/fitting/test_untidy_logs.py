@@ -159,3 +159,9 @@ def test_a_log_that_cannot_be_fitted(spoil, message, cycles):
 def test_a_request_that_makes_no_sense(options, message, cycles):
     with pytest.raises(InputError, match=message):
         fit(cycles, **options)
+
+
+def test_a_time_in_the_wrong_unit_is_refused_and_does_not_hang():
+    rows = np.arange(50.0)
+    with pytest.raises(InputError, match="--time-unit"):
+        fit(Log(rows * 1e30, rows / 50, np.ones(50)))

@@ -63,7 +63,7 @@ def test_nothing_is_left_within_the_resistive_drop():
         (PLAIN, 2.0, {"until": 1, "power": -51}, "50 W at most"),
         (MAXWELL, 0.0, {"until": 2, "current": 1e-5}, "leakage takes all of 10 uA at 0.36 V"),
         (KINDS["ladder"], 2.0, {"until": 2.7, "power": 1e-5}, "never reaches"),
-        (MAXWELL, 2.9, {"until": 1, "current": -1}, "start, 2.9 V, is outside the rating"),
+        (MAXWELL, 3.3, {"until": 1, "current": -1}, "start, 3.3 V, is outside the rating"),
         (MAXWELL, 1.0, {"until": 3, "current": 1}, "cut-off, 3 V, is outside the rating"),
         (MAXWELL, 1.0, {"until": -1, "current": -1}, "outside the rating"),
         (MAXWELL, 2.0, {"until": 1, "current": 0}, "no load"),
@@ -75,3 +75,15 @@ def test_nothing_is_left_within_the_resistive_drop():
 def test_refuses_the_impossible(device, start, load, message):
     with pytest.raises(InputError, match=message):
         predict(device, start, **load)
+
+
+def test_a_start_a_little_above_the_rating_is_answered_with_a_warning():
+    predicted = predict(PLAIN, 2.9, until=1, current=-1)
+    assert predicted.duration == pytest.approx(PLAIN.model.c1 * (1.9 - R), rel=1e-4)
+    assert "outside the rating" in predicted.warnings[0]
+
+
+def test_a_positive_power_with_a_lower_cut_off_discharges():
+    predicted = predict(PLAIN, 2.5, until=1, power=5)
+    assert predicted.duration == predict(PLAIN, 2.5, until=1, power=-5).duration
+    assert "taken as a discharge" in predicted.warnings[0]

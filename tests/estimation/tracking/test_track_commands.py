@@ -125,3 +125,13 @@ def test_the_shipped_protocols_compare_the_estimators(capbench, protocol, settin
     assert ran.json["estimators"]["step_error_reduction"] > 0.67
     again = capbench("track", "session", "--json").json
     assert again["stored_energy_j"] == pytest.approx(read_columns("session/results/track.csv")["Stored Energy / J"][-1])
+
+
+def test_predict_lends_its_current_to_a_log_that_has_none(capbench, tmp_path):
+    rows = "".join(f"{n},{2.6 - 0.016 * n - 0.022 * (n > 0)}\n" for n in range(30))
+    (tmp_path / "volts.csv").write_text("time,voltage\n" + rows, encoding="utf-8")
+    command = ("predict", "--device", "maxwell-50f", "--after", "volts.csv", "--until", "1V", "--json")
+    lent = capbench(*command, "--current=-1A")
+    assert lent.json["duration_s"] == capbench(*command, "--current=-1A", "--log-current=-1A").json["duration_s"]
+    assert "--log-current overrides" in lent.err
+    assert "--log-current=-3A" in capbench(*command, "--power=-1W").err
