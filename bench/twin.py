@@ -2,7 +2,7 @@
 
 import itertools
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,7 @@ from bench.analysis.phases import find_phases
 from bench.config.bench import ROLES, Bench, parse_bench
 from bench.config.document import Document
 from bench.config.relative import Setup
-from bench.config.steps import Step
 from bench.engine.dry_run import forecast
-from bench.engine.sequence import StepSequence
 from bench.errors import InputError
 from bench.job import Job
 from bench.logs.log import Log
@@ -23,7 +21,7 @@ from bench.models.device import Device
 from bench.models.network import Array
 from bench.models.simulation import simulate
 from bench.session.folder import Session
-from bench.session.progress import finished_steps
+from bench.session.progress import finished_steps, steps_taken
 from bench.session.runner import run_job
 
 _FIGURES = ("duration_s", "end_voltage_v", "energy_j")
@@ -67,7 +65,7 @@ def twin_of_session(session: Session, device: Device) -> Twin:
     cell = replace(session.device, name=device.name, model=device.model, thermal=device.thermal)
     start = float(np.clip(np.median(log.voltage[:_FIRST_ROWS]), 0.0, cell.rated_voltage))
     bench = _simulated(session.bench, start)
-    protocol = replace(session.protocol, steps=tuple(_steps_taken(session, recorded)), analysis=(), limits=())
+    protocol = replace(session.protocol, steps=tuple(step for step, _ in steps_taken(session)), analysis=(), limits=())
     with tempfile.TemporaryDirectory(prefix="capbench-") as folder:
         twin = run_job(Job(protocol, cell, bench, forecast(protocol, Setup(cell, bench))), Path(folder, "twin")).session
         twin_log, twin_steps = twin.log(), finished_steps(twin)
@@ -101,13 +99,6 @@ def twin_of_log(log: Log, device: Device) -> Twin:
         rows = slice(phase.start, phase.stop)
         pairs.append(StepPair(number, phase.kind, old, new, _rms(voltage[rows] - log.voltage[rows])))
     return Twin(log, device, voltage, pairs, False)
-
-
-def _steps_taken(session: Session, recorded: Sequence[Mapping[str, Any]]) -> Iterator[Step]:
-    sequence = StepSequence(session.protocol.steps)
-    for figures, step in zip(recorded, sequence, strict=False):
-        yield step
-        sequence.record(figures)
 
 
 def _simulated(bench: Bench, start_voltage: float) -> Bench:

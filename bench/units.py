@@ -76,7 +76,7 @@ def unit_scale(written: str, unit: str) -> float | None:
             continue
         prefix = written[: -len(spelling)]
         if prefix == "M" and (unit != "ohm" or written.endswith(("OHM", "OHMS"))):
-            raise ValueError(f"'{written}' could mean milli or mega. Write 'm{unit}' or 'mega{spelling}'.")
+            raise ValueError(f"'{written}' could mean milli or mega. Write 'm{unit}', or the value in {unit}.")
         scale = _PREFIXES.get(prefix) or (_PREFIXES | _LONG_PREFIXES).get(prefix.lower())
         if scale:
             return scale

@@ -51,7 +51,6 @@ class Driver(ABC):
 
     roles: ClassVar[tuple[str, ...]]
     default_baud: ClassVar[int] = 9600
-    xonxoff: ClassVar[bool] = False
 
     def __init__(
         self,

@@ -1,6 +1,7 @@
 """A serial port, through pyserial."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 
 import serial
@@ -8,11 +9,13 @@ import serial
 from drivers.errors import PortError
 
 _WRITE_TIMEOUT = 0.5
+# A wait is made of slices, because changing the time-out sets the whole port up again.
+_SLICE = 0.01
 
 
 class SerialTransport:
-    def __init__(self, port: str, baud: int, xonxoff: bool = False) -> None:
-        self._serial = serial.Serial(baudrate=baud, xonxoff=xonxoff, write_timeout=_WRITE_TIMEOUT, exclusive=True)
+    def __init__(self, port: str, baud: int) -> None:
+        self._serial = serial.Serial(baudrate=baud, timeout=_SLICE, write_timeout=_WRITE_TIMEOUT, exclusive=True)
         self._serial.port = port
 
     def open(self) -> None:
@@ -28,11 +31,10 @@ class SerialTransport:
         with self._as_port_error():
             if waiting := self._serial.in_waiting:
                 return self._serial.read(waiting)
-            if timeout <= 0:
-                return b""
-            self._serial.timeout = timeout
-            first = self._serial.read(1)
-            return first and first + self._serial.read(self._serial.in_waiting)
+            for _ in range(math.ceil(timeout / _SLICE)):
+                if first := self._serial.read(1):
+                    return first + self._serial.read(self._serial.in_waiting)
+            return b""
 
     def close(self) -> None:
         with contextlib.suppress(PortError), self._as_port_error():

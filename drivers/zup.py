@@ -12,6 +12,8 @@ from drivers.roles import Ratings, Reading
 _GAP, _GAP_AFTER_ADDRESS, _REPLY_TIMEOUT = 0.02, 0.035, 0.33
 # The unit wants its over-voltage level 5 % above the set-point, but only 10 % is reported to be reliable.
 _OVP_MARGIN = 1.1
+# The port does not obey XON and XOFF: the gaps make them needless, and one stray XOFF would block even 'off'.
+_FLOW_CONTROL = b"\x11\x13"
 _NUMBER = r"(\d+\.\d+)"
 _STATUS = f"AV{_NUMBER}SV{_NUMBER}AA{_NUMBER}SA{_NUMBER}OS([01]{{8}})AL([01]{{5}})PS([01]{{5}})"
 _ALARMS = ("over-voltage", "over-temperature", "mains failure", "foldback")
@@ -75,7 +77,6 @@ def zup_model(settings: Settings) -> ZupModel:
 
 class Zup(Driver):
     roles = ("source",)
-    xonxoff = True
     _voltage_set: str | None = None
 
     @classmethod
@@ -181,7 +182,7 @@ class Zup(Driver):
             line, _, received = received.partition(b"\n")
             if not line.startswith(b"Ver "):
                 break
-        reply = line.removesuffix(b"\r").decode("latin-1")
+        reply = line.translate(None, _FLOW_CONTROL).removesuffix(b"\r").decode("latin-1")
         if match := re.fullmatch(expected, reply, re.ASCII):
             return match
         raise ReplyError(f":{query}; was answered {reply!a}")

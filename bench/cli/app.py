@@ -46,6 +46,8 @@ def capbench(
 
 
 def main() -> None:
+    # With no standard error, print() would put the notes into the results.
+    sys.stderr = sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -31,7 +31,7 @@ class Progress:
             self._tracker = Tracker(session.device)
         self._row: Row | None = None
         self._text = "connecting"
-        self._paused = 0.0
+        self._paused = sum(event["duration_s"] for event in session.events() if event["event"] == "gap")
         self.lines: deque[str] = deque(maxlen=_LINES_PER_REFRESH)
 
     def row(self, row: Row) -> None:

@@ -33,4 +33,6 @@ def print_run(session: Session, results: Results, report: Path) -> None:
         note(f"Warning: {warning}")
     time = f"{format_duration(session.info['bench_time_s'])} of {'simulated ' * session.info['simulated']}bench time"
     verdict = "" if not results.verdicts else "; all limits met" if results.passed else "; FAILED its limits"
-    print(f"Status:  {session.status} after {time}{verdict}\nSession: {session.folder}\nReport:  {report}")
+    print(f"Status:  {session.status} after {time}{verdict}\nSession: {session.folder}")
+    if report.is_file():
+        print(f"Report:  {report}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from bench.config.document import Document, read_document
 from bench.config.fields import (
@@ -33,6 +33,7 @@ Role = Literal["board", "source", "load", "meter", "chamber"]
 ROLES: tuple[Role, ...] = ("board", "source", "load", "meter", "chamber")
 
 _LIMITS = ("max_voltage", "max_current", "max_power")
+_THINNEST_LEADS = 0.25
 
 Gain = Annotated[float, Field(ge=0.5, le=2)]
 AnyVolts = Annotated[float, Quantity("V", "any")]
@@ -102,6 +103,12 @@ class SimulationSection(Section):
     faults: list[FaultSection] = []
 
 
+def _like_leads(ohms: float) -> float:
+    if ohms > _THINNEST_LEADS:
+        raise ValueError(f"this raises the supply's limit, so {_THINNEST_LEADS} ohm is the most. Did you mean mohm?")
+    return ohms
+
+
 class BenchFile(Section):
     name: str | None = None
     description: str = ""
@@ -110,7 +117,7 @@ class BenchFile(Section):
     board: BoardSection | None = None
     meter: InstrumentSection | None = None
     chamber: InstrumentSection | None = None
-    lead_resistance: OhmsOrZero = 0.0
+    lead_resistance: Annotated[OhmsOrZero, AfterValidator(_like_leads)] = 0.0
     short_resistance: Ohms = Conditions.short_resistance
     simulation: SimulationSection | None = None
     served: bool = False

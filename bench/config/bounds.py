@@ -10,7 +10,10 @@ from bench.units import format_quantity
 # A key of the step, or None for the whole step, and what is wrong with it.
 Problem = tuple[str | None, str]
 
+_ADC = "the range of the board's ADC"
 _SMALLEST_COUNTS = 5
+# The board refuses a short above 0.5 V at its pin. It closes well below the limit, since the cell will recover.
+_SHORT_UP_TO, _SHORT_FROM = 0.5, 0.6
 
 
 def problems(step: Step, setup: Setup) -> Iterator[Problem]:
@@ -20,7 +23,7 @@ def problems(step: Step, setup: Setup) -> Iterator[Problem]:
         if role not in instruments:
             other = " Discharge to a low voltage instead." if step.kind == "short" else " Use another bench."
             yield None, f"'{step.kind}' needs a {role}, and the bench {setup.bench.name} has none.{other}"
-    for check in (_voltage, _current, _ending, _temperature):
+    for check in (_voltage, _current, _ending, _short, _temperature):
         yield from check(step, setup)
 
 
@@ -41,7 +44,7 @@ def voltage_limits(setup: Setup, roles: tuple[Role, ...]) -> list[tuple[float, s
     limits = [(setup.device.rated_voltage, f"the rating of {setup.device.name}")]
     for role in dict.fromkeys((*roles, "board")):
         if ratings := setup.bench.ratings(role):
-            limits.append((ratings.max_voltage, "the range of the board's ADC" if role == "board" else _its(role)))
+            limits.append((ratings.max_voltage, _ADC if role == "board" else _its(role)))
     return limits
 
 
@@ -49,6 +52,15 @@ def current_limits(setup: Setup, role: Role) -> list[tuple[float, str]]:
     limits = [(setup.device.max_current, f"the max_current of {setup.device.name}")]
     roles: tuple[Role, Role] = (role, "board")
     return limits + [(ratings.max_current, _its(r)) for r in roles if (ratings := setup.bench.ratings(r))]
+
+
+def short_voltages(setup: Setup) -> tuple[float, float]:
+    """The open-circuit voltage below which the short may close, and the voltage at which it must open again."""
+    device, board, resistor = setup.device, setup.bench.instruments["board"], setup.bench.short_resistance
+    amps = 0.95 * min(device.max_current, board.ratings.max_current)
+    top = min(_SHORT_UP_TO * board.settings.divider, device.rated_voltage)
+    highest = min(max(amps * resistor, 4 * _SMALLEST_COUNTS * board.ratings.voltage_step), top)
+    return _SHORT_FROM * min(amps * (resistor + (device.esr or 0.0)), top), highest
 
 
 def _its(role: str) -> str:
@@ -59,7 +71,8 @@ def _beyond(key: str, what: str, value: float, limits: list[tuple[float, str]], 
     limit, owner = min(limits)
     if value > limit * (1 + 1e-9):
         shown = format_quantity(value, unit, 5)
-        yield key, f"{what}{shown} is above {owner}, {format_quantity(limit, unit)}. Stay within that."
+        other = ", or fit a divider, as on the bench virtual-module" if owner == _ADC else ""
+        yield key, f"{what}{shown} is above {owner}, {format_quantity(limit, unit)}. Stay within that{other}."
 
 
 def _voltage(step: Step, setup: Setup) -> Iterator[Problem]:
@@ -89,7 +102,7 @@ def _current(step: Step, setup: Setup) -> Iterator[Problem]:
         yield from _beyond(key, "a power of ", step.power or amps * top, [(ratings.max_power, _its(role))], "W")
         if amps < ratings.current_step:
             least = format_quantity(ratings.current_step, "A")
-            yield key, f"{what}{format_quantity(amps, 'A')} is below the {role}'s smallest step, {least}. Raise it."
+            yield key, f"{what}{format_quantity(amps, 'A')} is below the {role}'s smallest step, {least}. Ask for more."
 
 
 def _ending(step: Step, setup: Setup) -> Iterator[Problem]:
@@ -107,6 +120,12 @@ def _ending(step: Step, setup: Setup) -> Iterator[Problem]:
         if amps < least:
             reason = "leakage and the bench's resolution mean that this step may never end"
             yield None, f"below {format_quantity(least, 'A')}, {reason}. Raise the current, or add 'for'."
+
+
+def _short(step: Step, setup: Setup) -> Iterator[Problem]:
+    board = setup.bench.ratings("board")
+    if step.kind == "short" and board and short_voltages(setup)[0] < 2 * _SMALLEST_COUNTS * board.voltage_step:
+        yield None, "the short could pass more than the cell's max_current. Give the device's 'rated_esr'."
 
 
 def _temperature(step: Step, setup: Setup) -> Iterator[Problem]:

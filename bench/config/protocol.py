@@ -35,7 +35,7 @@ class ProtocolFile(Section):
     parameters: dict[str, Any] | None = None
     sampling: Any = None
     steps: list[Any] = Field(min_length=1)
-    analysis: list[Any] | str | None = None
+    analysis: Any = None
     limits: dict[str, Any] | None = None
 
 
@@ -66,7 +66,7 @@ def parse_protocol(document: Document, setup: Setup, overrides: Mapping[str, Any
     scope = bind_parameters(template, file.parameters or {}, overrides or {})
     sampling = template.validate(DefaultSampling, template.fill({"sampling": file.sampling}, (), scope)).sampling
     steps = tuple(_StepParser(template, setup, sampling).items(file.steps, ("steps",), scope, 1))
-    written = [file.analysis] if isinstance(file.analysis, str) else file.analysis or []
+    written = _listed(file.analysis)
     analysis = tuple(_analysis(template, entry, ("analysis", index), scope) for index, entry in enumerate(written))
     names = {name for step in distinct_steps(steps) for name in (step.name, step.kind) if name}
     limits = tuple(
@@ -75,6 +75,12 @@ def parse_protocol(document: Document, setup: Setup, overrides: Mapping[str, Any
     )
     parameters = {name: binding.value for name, binding in scope.items()}
     return Protocol(file.name or Path(document.name).stem, steps, analysis, limits, file.description, parameters)
+
+
+def _listed(written: Any) -> list[Any]:
+    if isinstance(written, dict):
+        return [{name: options} for name, options in written.items()]
+    return [written] if isinstance(written, str) else written or []
 
 
 def _analysis(template: Template, written: Any, at: Location, scope: Scope) -> Analysis:
@@ -130,6 +136,8 @@ class _StepParser:
 
     def _repeat(self, node: dict[str, Any], at: Location, scope: Scope, copies: int) -> Repeat:
         filled = self.template.fill({key: value for key, value in node.items() if key != "steps"}, at, scope)
+        if not isinstance(filled["repeat"], str) or not filled["repeat"].replace("_", "").lstrip("-").isdecimal():
+            raise self.template.error((*at, "repeat"), "repeat takes a whole number, such as 'repeat: 1000'.")
         section = self.template.validate(RepeatSection, node | filled, at)
         steps = tuple(self.items(section.steps, (*at, "steps"), scope, copies))
         stops = {}
@@ -170,7 +178,7 @@ class _StepParser:
         if isinstance(section, ProfileSection):
             step = replace(step, profile=self._profile(section, at))
         elif kind == "hold" and step.current is None:
-            step = replace(step, current=self.setup.references("A")["test_current"])
+            step = replace(step, current=self.setup.test_current)
         elif kind == "temperature" and step.duration is None:
             step = replace(step, duration=_DEFAULT_TEMPERATURE_WAIT)
         for key, message in problems(step, self.setup):

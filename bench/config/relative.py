@@ -11,8 +11,8 @@ from bench.config.fields import Quantity
 from bench.errors import suggest
 from bench.models.device import Device
 
-# The Kalman paper's highest current, 10 A for 50 F.
-_TEST_AMPS_PER_FARAD = 0.2
+# The Kalman paper's highest current, 10 A for 50 F. A hundredth of it must still be a current that can be set.
+_TEST_AMPS_PER_FARAD, _LEAST_TEST_AMPS = 0.2, 0.1
 _NAMED = re.compile(r"(?:(.*?%)\s*(?:of\s+)?)?([a-z]+(?:_[a-z]+)+)", re.IGNORECASE | re.DOTALL)
 _PER_FARAD = re.compile(r"(.*?)\s*/\s*F(\s*/\s*V)?", re.IGNORECASE | re.DOTALL)
 
@@ -30,13 +30,17 @@ class Setup:
         by_power = min(ratings.max_power for ratings in outputs if ratings) / self.device.rated_voltage
         return min(self.device.max_current, self.bench.max_current, by_power)
 
+    @property
+    def test_current(self) -> float:
+        return min(self.max_current, max(_TEST_AMPS_PER_FARAD * self.device.rated_capacitance, _LEAST_TEST_AMPS))
+
     def references(self, unit: str) -> dict[str, float | None]:
         device = self.device
         references: dict[str, dict[str, float | None]] = {
             "V": {"rated_voltage": device.rated_voltage},
             "A": {
                 "max_current": self.max_current,
-                "test_current": min(self.max_current, _TEST_AMPS_PER_FARAD * device.rated_capacitance),
+                "test_current": self.test_current,
                 "short_circuit_current": device.esr and device.rated_voltage / device.esr,
             },
             "W": {"max_power": device.rated_voltage * self.max_current},
@@ -57,6 +61,8 @@ class Setup:
         elif quantity.unit in ("A", "W") and (specific := _PER_FARAD.fullmatch(text)):
             value = quantity.parse(specific[1]) * self.device.rated_capacitance
             value *= self.device.rated_voltage if specific[2] else 1.0
+        elif known and text.endswith("%"):
+            raise ValueError(f"'{text}' of what? Write it like '{text} {next(iter(known))}'.")
         else:
             return quantity.parse(written)
         return float(f"{value:.15g}")

@@ -27,7 +27,11 @@ class SamplingSection(Section):
 
 
 def _fixed_rate(written: Any) -> Any:
-    return {"first": written, "max": written} if isinstance(written, str) else written
+    if not isinstance(written, str):
+        return written
+    if written.lower().endswith("hz"):
+        written = f"{1 / Quantity('Hz').parse(written)} s"
+    return dict.fromkeys(("first", "max"), f"{Quantity('s').parse(written)} s")
 
 
 Sampling = Annotated[SamplingSection, BeforeValidator(_fixed_rate, json_schema_input_type=SamplingSection | str)]
@@ -97,6 +101,8 @@ class HoldSection(StepSection):
     def _ends(self) -> Self:
         if self.duration is None and self.until_current is None:
             raise ValueError("this step can never end. Add 'for' with a time, or 'until' with a current.")
+        if self.until_current and self.current and self.until_current >= self.current:
+            raise ValueError("'until' is the current to which the hold falls. Put it below 'current'.")
         return self
 
 

@@ -30,6 +30,7 @@ class TruthLimits(Section):
     """Shares: of the rated voltage, of what passed the terminals, of the peak stored energy, of each parameter."""
 
     peak_voltage: Share = 1.02
+    cut_off_error: Share = 0.005
     charge_error: Share = 0.003
     energy_error: Share = 0.003
     energy_balance: Share = 0.003

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from bench.config.bench import Bench
+from bench.config.bounds import short_voltages
 from bench.diagnosis import checks
 from bench.diagnosis.checks import CALIBRATION, Check, shown
 from bench.diagnosis.probe import Observation, probing, remedy, safe_state_text
 from bench.diagnosis.pulses import Pulse, Pulser
-from bench.engine.levels import short_voltages
 from bench.engine.station import OUTPUT_ROLES, missing_protections
 from bench.models.device import Device
 from drivers.errors import DriverError

@@ -1,27 +1,31 @@
 """Foresees a run's duration and peaks on the device's model, with no instruments."""
 
+import itertools
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from bench.config.bounds import short_voltages
 from bench.config.relative import Setup
 from bench.config.steps import Protocol, Repeat, Step, count_steps
-from bench.engine.levels import most_current, short_voltages, step_current, top_voltage
+from bench.engine.guard import CEILING
+from bench.engine.levels import step_current, supply_limit, top_voltage
 from bench.engine.station import missing_protections
 from bench.models import integrator
 from bench.models.circuits import ThreeBranch
 from bench.models.device import REFERENCE_TEMPERATURE
 from bench.models.simulation import Cell
 from bench.units import format_quantity
-from drivers.roles import Gate
 from drivers.sim.circuit import Drive
 
 _PASSES_SIMULATED, _STEPS_SIMULATED = 20, 2000
 _SET_UP, _SWITCHING = 1.5, 0.25
 _CHAMBER_SECONDS_PER_KELVIN = 20.0
 _SLICES = 200
+_SHORTEST_SEGMENT = 0.5
 _FOREVER = 1e9
 
 
@@ -43,6 +47,9 @@ def forecast(protocol: Protocol, setup: Setup) -> Forecast:
     run = _DryRun(setup)
     run.result.steps = count_steps(protocol.steps)
     run.result.duration += run.items(protocol.steps)
+    board = setup.bench.ratings("board")
+    if board and (CEILING - 1) * setup.device.rated_voltage < 5 * board.voltage_step:
+        run.result.warnings.insert(0, "The board's divider is large for this cell, so noise may trip a full charge.")
     run.result.warnings = missing_protections(setup.bench) + list(dict.fromkeys(run.result.warnings))[:5]
     return run.result
 
@@ -91,9 +98,10 @@ class _DryRun:
             result.peak_power = max(result.peak_power, abs(cell.current * volts))
         return taken
 
-    def push(self, amps: float) -> Drive:
+    def push(self, amps: float, until: float | None = None) -> Drive:
         if amps > 0:
-            return Drive(amps, 1e6)
+            limited = until and "board" in self.setup.bench.instruments
+            return Drive(amps, supply_limit(self.setup, until, amps) if until and limited else 1e6, self.leads)
         return Drive(load_current=-amps, load_resistance=self.dropout)
 
     def sweep(self, step: Step, seconds: float, low: float | None, high: float | None) -> float:
@@ -104,7 +112,7 @@ class _DryRun:
             amps = step_current(step, self.setup, open_volts)
             stride = device.rated_capacitance * device.rated_voltage / _SLICES / max(amps, 1e-12)
             wanted = seconds - taken if step.current else min(stride, seconds - taken)
-            passed = self.apply(self.push(sign * amps), wanted, low, high)
+            passed = self.apply(self.push(sign * amps, high), wanted, low, high)
             taken += passed
             if passed < wanted or taken >= seconds:
                 break
@@ -115,6 +123,14 @@ class _DryRun:
         elif sign < 0 and abs(self.cell.current) < 0.98 * amps and not step.resistance:
             volts, left = format_quantity(amps * self.dropout, "V", 2), format_quantity(-self.cell.current, "A", 2)
             self.result.warnings.append(f"In '{step}' the load drops out below {volts}; the current falls to {left}.")
+        elif abs(self.cell.current) < 0.98 * amps and sign > 0:
+            left = format_quantity(self.cell.current, "A", 2)
+            self.result.warnings.append(f"In '{step}' the supply's limit guards the cell: the current ends at {left}.")
+        smallest = self.setup.bench.instruments["source" if sign > 0 else "load"].ratings.current_step
+        if step.current and abs(math.remainder(step.current, smallest)) > 0.02 * step.current:
+            self.result.warnings.append(
+                f"In '{step}' the current is rounded to steps of {format_quantity(smallest, 'A')}."
+            )
         return taken
 
     def charge(self, step: Step, seconds: float) -> float:
@@ -130,12 +146,15 @@ class _DryRun:
 
     def hold(self, step: Step, seconds: float) -> float:
         assert step.current and step.voltage
+        self.apply(Drive(), 0.0)
+        if self.cell.voltage > 1.01 * step.voltage:
+            self.result.warnings.append(f"'{step}' begins above its voltage, and a supply cannot bring a cell down.")
         enough = step.until_current and step.voltage - step.until_current * self.leads
         return self.apply(Drive(step.current, step.voltage, self.leads), seconds, None, enough)
 
     def short(self, step: Step, seconds: float) -> float:
         allowed, taken = short_voltages(self.setup)[0], 0.0
-        amps = min(self.setup.references("A")["test_current"] or 0.0, most_current(self.setup, Gate.DISCHARGE))
+        amps = self.setup.test_current
         self.apply(Drive(), 0.0)
         if self.cell.voltage > allowed:
             taken = self.apply(self.push(-amps), _FOREVER, max(0.7 * allowed, step.until_voltage or 0.0))
@@ -145,13 +164,18 @@ class _DryRun:
         self.apply(Drive(), 0.0)
         until, taken, top = step.until_voltage, 0.0, top_voltage(self.setup)
         low, high = (until, None) if until and self.cell.voltage > until else (None, until)
+        if statistics.median(length for length, _ in step.profile) < _SHORTEST_SEGMENT:
+            self.result.warnings.append(
+                "The profile changes faster than an instrument can be set, and will be blurred."
+            )
+        seconds_between = _SWITCHING * sum(a * b < 0 for (_, a), (_, b) in itertools.pairwise(step.profile))
         for length, amps in step.profile:
             wanted = min(length, seconds - taken)
             passed = self.apply(self.push(amps), wanted, low, high or (top if amps > 0 else None))
             if passed < wanted and (high or (low and amps <= 0)):
                 return taken + passed
             taken += passed + self.apply(Drive(), wanted - passed)
-        return taken
+        return taken + seconds_between * (taken < seconds)
 
     def temperature(self, step: Step, seconds: float) -> float:
         assert step.temperature is not None

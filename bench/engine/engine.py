@@ -7,15 +7,18 @@ from typing import Any
 from bench.config.bench import Role
 from bench.config.relative import Setup
 from bench.config.steps import Protocol, Step, distinct_steps
-from bench.engine.actions import Actions
+from bench.engine.actions import look, perform, restore_temperature
 from bench.engine.guard import Guard
+from bench.engine.levels import most_current, supply_limit, top_voltage
 from bench.engine.monitor import Monitor
+from bench.engine.phases import Phases
 from bench.engine.records import Observer, Outcome, ResumePoint, RunClock, Status, Stop, Trip
 from bench.engine.sequence import StepSequence
 from bench.engine.station import Station
 from bench.engine.tally import Tally
 from bench.models.device import REFERENCE_TEMPERATURE
 from drivers.errors import DriverError
+from drivers.roles import Gate
 from drivers.transport import Transport
 
 _LAST_SAMPLES = 0.05
@@ -37,8 +40,7 @@ class Engine:
         self._setup = setup
         self._monitor = Monitor(clock, Guard(setup), observers)
         self._station = self._monitor.station = Station(setup.bench, transports, clock, self._monitor.on_retry)
-        self._actions = Actions(self._monitor, setup)
-        self._open_step: Step | None = None
+        self._open: Phases | None = None
 
     def run(self, resume: ResumePoint | None = None, finished: Iterable[Mapping[str, Any]] = ()) -> Outcome:
         """To resume, give the figures of the steps that are `finished` too."""
@@ -61,27 +63,30 @@ class Engine:
 
     def _run(self, resume: ResumePoint | None, finished: Iterable[Mapping[str, Any]]) -> None:
         monitor, sequence = self._monitor, StepSequence(self._protocol.steps)
-        steps, number = iter(sequence), 1
+        steps, number, climate = iter(sequence), 1, None
         for figures in finished:
-            next(steps)
+            climate = done if (done := next(steps)).kind == "temperature" else climate
             sequence.record(figures)
             number += 1
         step = next(steps, None)
         sequence.notes.clear()
         monitor.label = (number, sequence.cycle, step.kind) if step else (number - 1, sequence.cycle, "rest")
         self._set_up(resume)
+        if climate and step and step.kind != "temperature":
+            restore_temperature(Phases(monitor, self._setup, climate))
         elapsed = resume.elapsed if resume else 0.0
         if resume and resume.tally:
             monitor.tally = Tally(**resume.tally)  # type: ignore[arg-type]
         while step:
             monitor.check_stop()
-            monitor.label, self._open_step = (number, sequence.cycle, step.kind), step
+            monitor.label = (number, sequence.cycle, step.kind)
+            self._open = Phases(monitor, self._setup, step, elapsed)
             monitor.emit("step-start", **self._identity(step), text=str(step))
-            sequence.record(self._end_step(step, self._actions.perform(step, elapsed)))
+            sequence.record(self._end_step(step, perform(self._open)))
             step, number, elapsed = next(steps, None), number + 1, 0.0
             while sequence.notes:
                 monitor.emit("note", text=sequence.notes.pop(0))
-        self._actions.look()
+        self._look()
 
     def _set_up(self, resume: ResumePoint | None) -> None:
         monitor, station = self._monitor, self._station
@@ -96,10 +101,16 @@ class Engine:
         if "chamber" in station.bench.instruments:
             monitor.ambient = station.chamber.measure_temperature()
         for role, output in station.outputs.items():
-            output.prepare(self._actions.highest_supply_voltage() if role == "source" else monitor.guard.ceiling)
-        self._actions.look()
+            output.prepare(self._highest_supply_limit() if role == "source" else monitor.guard.ceiling)
+        self._look()
         if resume:
             self._inspect_cell(resume)
+
+    def _highest_supply_limit(self) -> float:
+        return supply_limit(self._setup, top_voltage(self._setup), most_current(self._setup, Gate.CHARGE))
+
+    def _look(self) -> None:
+        look(Phases(self._monitor, self._setup, Step("rest")))
 
     def _inspect_instruments(self, resume: ResumePoint) -> None:
         self._monitor.emit("gap", duration_s=round(resume.time - resume.last_time, 4), text="the run was interrupted")
@@ -131,7 +142,7 @@ class Engine:
         if monitor.tally.start is None:
             monitor.tally.add(monitor.time, 0.0, monitor.voltage, monitor.voltage, 0.0, active=0.0)
         figures = self._identity(step) | monitor.tally.figures(step.kind in ("charge", "discharge"))
-        monitor.tally, self._open_step = Tally(), None
+        monitor.tally, self._open = Tally(), None
         monitor.emit("step-end", **figures, ended_by=ended_by)
         return figures
 
@@ -153,9 +164,9 @@ class Engine:
                 monitor.drain(_LAST_SAMPLES)
             if monitor.last.current and not (monitor.last.gate or monitor.last.lost):
                 unconfirmed["board"] = f"{monitor.last.current:.3g} A still flows"
-        if self._open_step:
-            monitor.emit("timer", elapsed_s=round(self._actions.elapsed, 4))
-            self._end_step(self._open_step, status)
+        if self._open:
+            monitor.emit("timer", elapsed_s=round(self._open.done, 4))
+            self._end_step(self._open.step, status)
         confirmed = [role for role in station.switched_roles if role not in unconfirmed]
         monitor.emit("safe", confirmed=confirmed, unconfirmed=unconfirmed)
         if unconfirmed:

@@ -6,7 +6,7 @@ from drivers.roles import Gate, Sample
 
 # Shares of the rated voltage.
 CEILING = 1.015
-_REVERSED, _LOOSE_FROM, _LOOSE_TO, _MOVEMENT = 0.02, 0.1, 0.01, 0.005
+_REVERSED, _LOOSE_FROM, _LOOSE_TO, _MOVEMENT, _NEAR = 0.02, 0.1, 0.01, 0.005, 0.03
 # Shares of rated capacitance times rated voltage.
 _CHARGE_WITHOUT_MOVEMENT, _CHARGE_IN_ONE_PHASE = 0.2, 10.0
 _TEMPERATURE_MARGIN = 0.5
@@ -16,7 +16,7 @@ _WORST_PATH_RESISTANCE = 1.0
 
 
 class Guard:
-    """Raises Trip. `demand` is the current that the present phase should carry, or None where the cell decides."""
+    """Raises Trip. `demand` is the current that the phase should carry: throughout, or in a hold up to `held` volts."""
 
     def __init__(self, setup: Setup) -> None:
         device, board = setup.device, setup.bench.ratings("board")
@@ -27,27 +27,35 @@ class Guard:
         self.floor = -max(_REVERSED * device.rated_voltage, 20 * board.voltage_step if board else 0.0)
         self.max_temperature = device.max_temperature + _TEMPERATURE_MARGIN
         self.current_margin = max(256 * self._resolution, 0.002 * device.max_current)
-        self.demand: float | None = None
-        self._stray_samples = 0
+        self.demand = 0.0
+        self.held: float | None = None
+        self._has_board = board is not None
+        self._lowest_readable = 10 * (board.voltage_step if board else 0.001)
+        self._stray_samples = self._excessive_samples = 0
         self._starved = self._phase_charge = self._still_charge = self._lowest = self._highest = 0.0
 
     def check(self, sample: Sample, before: Sample) -> None:
-        if not self.floor < sample.voltage < self.ceiling:
-            raise Trip(self.explain_voltage(sample.voltage))
-        if sample.temperature is not None:
-            self._check_temperature(sample.temperature)
-        if abs(sample.current) > 1.1 * self._device.max_current + self.current_margin:
-            raise Trip(f"{sample.current:.3g} A is beyond the cell's max_current. Check the instruments and gates.")
+        # A board enforces the same limits itself, so here one noisy sample need not end a night's run.
+        excess = self._excess(sample)
+        self._excessive_samples = (self._excessive_samples + 1) * bool(excess)
+        if self._excessive_samples > self._has_board:
+            raise Trip(excess)
         if sample.broken:
             return
-        self._check_direction(sample)
+        if self._has_board:
+            self._check_direction(sample)
         if sample.gate is not before.gate or sample.phase != before.phase:
             self._starved = self._phase_charge = self._still_charge = 0.0
             self._lowest = self._highest = sample.voltage
             return
         self._check_sense_lead(sample, before)
-        if self.demand is not None and sample.gate:
-            self._check_flow(sample, sample.time - before.time, self.demand)
+        if sample.gate:
+            self._check_flow(sample, sample.time - before.time)
+        if sample.gate in (Gate.CHARGE, Gate.DISCHARGE) and self.held is None:
+            self._check_movement(sample, sample.time - before.time)
+
+    def near_held(self, volts: float) -> bool:
+        return self.held is not None and volts > self.held - _NEAR * self._device.rated_voltage
 
     def explain_voltage(self, volts: float) -> str:
         if volts < 0:
@@ -55,14 +63,22 @@ class Guard:
         if volts < _LOOSE_FROM * self._device.rated_voltage:
             return f"the voltage fell to {volts:.3f} V at once. A sense lead has probably come loose."
         rated = self._device.rated_voltage
-        return f"the cell reads {volts:.3f} V, beyond what is allowed for a {rated:g} V cell here. Check the device."
+        return (
+            f"the cell reads {volts:.3f} V, too much for a {rated:g} V cell here. Check the device and the calibration."
+        )
 
-    def _check_temperature(self, celsius: float) -> None:
-        if celsius >= self.max_temperature:
-            raise Trip(f"the cell is at {celsius:.1f} °C, above its {self._device.max_temperature:g} °C. Let it cool.")
-        if celsius < self._device.min_temperature - 4 * _TEMPERATURE_MARGIN:
+    def _excess(self, sample: Sample) -> str | None:
+        device, celsius = self._device, sample.temperature
+        if not self.floor < sample.voltage < self.ceiling:
+            return self.explain_voltage(sample.voltage)
+        if abs(sample.current) > 1.1 * device.max_current + self.current_margin:
+            return f"{sample.current:.3g} A is beyond the cell's max_current. Check the instruments and gates."
+        if celsius is not None and celsius >= self.max_temperature:
+            return f"the cell is at {celsius:.1f} °C, above its {device.max_temperature:g} °C. Let it cool."
+        if celsius is not None and celsius < device.min_temperature - 4 * _TEMPERATURE_MARGIN:
             remedy = "If the board has no sensor, put 'temperature_sensor: false' in the bench file."
-            raise Trip(f"the cell reads {celsius:.1f} °C, below its range. {remedy}")
+            return f"the cell reads {celsius:.1f} °C, below its range. {remedy}"
+        return None
 
     def _check_direction(self, sample: Sample) -> None:
         against = -sample.current if sample.gate is Gate.CHARGE else sample.current if sample.gate else None
@@ -83,13 +99,19 @@ class Guard:
             if drained < 0.1 * before.voltage and not stepped:
                 raise Trip(self.explain_voltage(abs(sample.voltage)))
 
-    def _check_flow(self, sample: Sample, interval: float, demand: float) -> None:
-        if sample.gate is Gate.DISCHARGE:
-            demand = min(demand, sample.voltage / _WORST_PATH_RESISTANCE)
+    def _check_flow(self, sample: Sample, interval: float) -> None:
+        if sample.gate is Gate.CHARGE:
+            demand = 0.0 if self.near_held(sample.voltage) else self.demand
+        else:
+            # An ADC's offset must not pass for a charged cell.
+            volts = sample.voltage - self._lowest_readable * (3 if sample.gate is Gate.SHORT else 1)
+            demand = min(self.demand, volts / _WORST_PATH_RESISTANCE)
         starved = demand >= 3 * self._resolution and abs(sample.current) < max(0.001 * demand, self._resolution)
         self._starved = (self._starved + interval) * starved
         if self._starved > _NO_CURRENT_PATIENCE:
             raise Trip("no current flows. Check the fuse, the power leads and the gate.")
+
+    def _check_movement(self, sample: Sample, interval: float) -> None:
         charge = abs(sample.current) * interval
         self._phase_charge += charge
         if self._phase_charge > _CHARGE_IN_ONE_PHASE * self._full_charge:

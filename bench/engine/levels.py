@@ -8,8 +8,10 @@ from bench.config.steps import Step
 from bench.engine.station import OUTPUT_ROLES
 from drivers.roles import Gate
 
-# Per volt of the board's range before its divider; the board itself refuses a short above 0.5.
-_SHORT_FROM, _SHORT_UP_TO = 0.3, 0.5
+# Shares of the rated voltage: the supply's limit above a cut-off, the most that the supply may see at the cell, and
+# the most that the cell may reach before the host has acted on that.
+_HEADROOM, SUPPLY_CEILING, _NEVER_ABOVE = 0.0075, 1.0125, 1.02
+_HOST_REACTION = 0.45
 
 
 def top_voltage(setup: Setup) -> float:
@@ -33,9 +35,18 @@ def step_current(step: Step, setup: Setup, open_volts: float) -> float:
     return min(step.power / terminal, most) if terminal > 0 else most
 
 
-def short_voltages(setup: Setup) -> tuple[float, float]:
-    """The voltage below which the short may close, and that at which it must open again as the cell recovers."""
-    bench, board = setup.bench, setup.bench.instruments["board"]
-    bearable = min(setup.device.max_current, board.ratings.max_current) * bench.short_resistance
-    highest = min(_SHORT_UP_TO * board.settings.divider, 0.95 * bearable, setup.device.rated_voltage)
-    return highest * _SHORT_FROM / _SHORT_UP_TO, highest
+def supply_limit(setup: Setup, until: float, amps: float, jumps_past: bool = False) -> float:
+    """The supply's voltage limit in a charge. It is the last defence, so it only just lets `amps` reach the cut-off.
+
+    If the first step in voltage `jumps_past` the cut-off, the limit itself must hold it.
+    """
+    bench, device, rated = setup.bench, setup.device, setup.device.rated_voltage
+    source = bench.instruments["source"].ratings
+    if "board" not in bench.instruments:
+        return until
+    least = until + max(_HEADROOM * rated, 2 * source.voltage_step)
+    # Should the board's reading freeze, the cell heads for this limit until the host has heard from the supply.
+    time_constant = max(bench.lead_resistance + (device.esr or 0.0), 1e-6) * device.rated_capacitance
+    bearable = rated * (SUPPLY_CEILING - (_NEVER_ABOVE - SUPPLY_CEILING) / math.expm1(-_HOST_REACTION / time_constant))
+    wanted = least + (0.0 if jumps_past else amps * bench.lead_resistance)
+    return min(max(min(wanted, bearable), least), source.max_voltage)

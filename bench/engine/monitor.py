@@ -17,8 +17,9 @@ Task = Callable[[], float]
 
 HEARTBEAT_PERIOD = 0.5
 _STALE_PERIODS, _STALE_SECONDS = 4, 2.0
-_REARMS = 3
+_REARMS, _FORGIVEN_AFTER = 3, 600.0
 _SHORTEST_CHAMBER_PERIOD = 10.0
+_POWERED = (Gate.CHARGE, Gate.DISCHARGE)
 _PASSING = {End.HEARTBEAT: "the heartbeat came too late", End.RESET: "it was reset"}
 
 
@@ -78,7 +79,8 @@ class Monitor:
     def run(self, phase: Phase, tasks: Sequence[Task] = (), *, counted: bool = True) -> End:
         """Runs a phase to its end, through a late heartbeat or a reset. A `counted` one adds to the step's duration."""
         self.phase_time, self._counted = 0.0, counted
-        for _ in range(_REARMS + 1):
+        rearms = 0
+        while rearms <= _REARMS:
             left = phase.duration and phase.duration - self.phase_time
             if left is not None and left <= 0:
                 return End.TIME
@@ -93,6 +95,7 @@ class Monitor:
             if self._end not in _PASSING:
                 return self._end
             self.emit("retry", role="board", text=f"the phase was cut short: {_PASSING[self._end]}")
+            rearms = 1 if self.clock.now() > self.armed_at + _FORGIVEN_AFTER else rearms + 1
             # News of a reset can be older than the phase, which is then still running.
             self.finish()
         raise Trip(f"the board ended one phase {_REARMS + 1} times: {_PASSING[self._end]}. Check its supply and cable.")
@@ -142,7 +145,7 @@ class Monitor:
 
     def _beat(self, now: float) -> float:
         """Gives the time at which the next heartbeat is due."""
-        if not (self._end is End.RUNNING and self._phase and self._phase.gate in (Gate.CHARGE, Gate.DISCHARGE)):
+        if not (self._end is End.RUNNING and self._phase and self._phase.gate in _POWERED):
             return float("inf")
         if now >= self._beat_at + HEARTBEAT_PERIOD - 1e-6:
             self.station.board.heartbeat()
@@ -169,6 +172,7 @@ class Monitor:
         ours = self._end is End.RUNNING and sample.phase == self._number and not inherited
         active = self._time_in_phase(sample, interval) if ours else 0.0
         if sample.broken:
+            self.tally.broken = True
             self.emit("gap", duration_s=round(interval, 4), text="the board was reset")
             self._end = End.RESET if self._end is End.RUNNING else self._end
         else:
@@ -184,7 +188,7 @@ class Monitor:
 
     def _time_in_phase(self, sample: Sample, interval: float) -> float:
         """If the sample of the switch was lost, the charge tells how long the gate stayed closed."""
-        missed_the_end = sample.lost and self._phase and sample.gate is not self._phase.gate
-        if missed_the_end and self.guard.demand:
+        missed_the_end = sample.lost and self._phase and self._phase.gate in _POWERED and not sample.gate
+        if missed_the_end and self.guard.demand and self.guard.held is None:
             return interval * min(abs(sample.current) / self.guard.demand, 1.0)
         return interval

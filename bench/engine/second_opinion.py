@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from bench.engine.levels import SUPPLY_CEILING
 from bench.engine.monitor import Monitor
 from bench.engine.records import Trip
 from bench.engine.station import OUTPUT_ROLES
@@ -9,12 +10,13 @@ from bench.models.device import Device
 from drivers.roles import Gate, Reading
 
 # Shares of the rated voltage.
-_SUPPLY_CEILING, _AGREEMENT, _DISAGREEMENT, _NEAR_THE_TOP = 1.0125, 0.01, 0.03, 0.9
+_AGREEMENT, _DISAGREEMENT, _NEAR_THE_TOP = 0.01, 0.03, 0.9
 _MOVE_BETWEEN_POLLS, _MOVE_BETWEEN_POLLS_NEAR_THE_TOP = 0.02, 0.003
 _FASTEST_POLL, _SLOWEST_POLL = 0.15, 5.0
 # A ZUP is reported to read low for a second after it is switched on.
 _READINGS_SETTLE = 1.0
 _UNKNOWN_LEADS = 0.1
+_REMEDY = "Check the sense leads, and the calibration."
 
 
 class _Offset(NamedTuple):
@@ -70,7 +72,7 @@ class SecondOpinion:
 
     def _overcharge(self, reading: Reading) -> str | None:
         volts = self._cell_voltage(reading)
-        if self._gate is Gate.CHARGE and volts and volts > _SUPPLY_CEILING * self._device.rated_voltage:
+        if self._gate is Gate.CHARGE and volts and volts > SUPPLY_CEILING * self._device.rated_voltage:
             return self._contradiction(volts)
         return None
 
@@ -94,4 +96,4 @@ class SecondOpinion:
         return abs(one.volts - other.volts) <= allowed
 
     def _contradiction(self, volts: float) -> str:
-        return f"the {self._role} sees {volts:.3f} V, the board {self._monitor.voltage:.3f} V. Check the sense leads."
+        return f"the {self._role} sees {volts:.3f} V, the board {self._monitor.voltage:.3f} V. {_REMEDY}"

@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 # Smaller changes of voltage would give figures that are mostly noise.
 _SMALLEST_SWEEP, _SMALLEST_JUMP = 0.02, 0.01
+# A first sample later than this no longer shows the jump alone.
+_PROMPT = 0.25
 
 
 @dataclass
 class Tally:
-    """The `first_` values are those of the first row with current, over an interval of `first_interval`."""
+    """The `first_` values are those of the first row with current, over an interval of `first_interval`.
+
+    In a `broken` step some charge went unrecorded.
+    """
 
     start: float | None = None
     duration: float = 0.0
@@ -19,18 +24,17 @@ class Tally:
     first_voltage: float | None = None
     first_current: float = 0.0
     first_interval: float = 0.0
+    broken: bool = False
 
     def add(self, time: float, interval: float, before: float, voltage: float, current: float, active: float) -> None:
         """`before` is the voltage one row earlier. `active` is the part of the interval that was not set-up."""
         if self.start is None:
             self.start = time - interval
-        self.end_voltage = voltage
+        self.end_voltage, mean_voltage = voltage, (before + voltage) / 2
         if self.first_voltage is None and active and current:
             self.first_voltage, self.first_current, self.first_interval = voltage, current, interval
             # The voltage jumped at the start of this interval.
-            mean_voltage = voltage
-        else:
-            mean_voltage = (before + voltage) / 2
+            mean_voltage = voltage if interval <= _PROMPT else mean_voltage
         if active and self.start_voltage is None:
             self.start_voltage = before
         self.duration += active
@@ -47,7 +51,7 @@ class Tally:
             if abs(swept) >= _SMALLEST_SWEEP and (charge := self.charge - self.first_current * self.first_interval):
                 capacitance = charge / swept
                 esr -= self.first_interval / capacitance
-            esr = esr if abs(esr * self.first_current) >= _SMALLEST_JUMP else None
+            esr = esr if abs(esr * self.first_current) >= _SMALLEST_JUMP and self.first_interval <= _PROMPT else None
         figures = {
             "start_s": self.start,
             "duration_s": self.duration,
@@ -55,7 +59,7 @@ class Tally:
             "end_voltage_v": self.end_voltage,
             "charge_c": self.charge,
             "energy_j": self.energy,
-            "capacitance_f": capacitance,
+            "capacitance_f": None if self.broken else capacitance,
             "esr_ohm": esr,
         }
         return {key: value and float(f"{value:.10g}") for key, value in figures.items()}

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from bench.config.bench import Bench, parse_bench
+from bench.config.document import Document
 from bench.config.suite import Case
 from bench.engine.records import Observer
 from bench.errors import CapbenchError
 from bench.job import Job, prepare_job
-from bench.regression.truth import Witness, accuracy, transfers
+from bench.regression.truth import Witness, accuracy, cut_off_error, transfers
 from bench.results.pipeline import Results, analyse_session
 from bench.session.folder import open_session
 from bench.session.runner import Run, run_job
@@ -80,7 +81,7 @@ def _run(case: Case, folder: Path) -> CaseResult:
         results = analyse_session(session, write=False)
         problems += [*results.warnings, *(str(verdict) for verdict in results.verdicts if not verdict.passed)]
         if results.log:
-            errors |= accuracy(witness, job.device, results.log, results)
+            errors |= {"cut_off_error": cut_off_error(session)} | accuracy(witness, job.device, results.log, results)
             figures |= transfers(results.log) | dict(_headline_figures(results))
     for name, error in errors.items():
         if not error <= case.limits[name]:
@@ -92,7 +93,8 @@ def _with_faults(bench: Bench, faults: Sequence[Mapping[str, object]]) -> Bench:
     data = bench.document.data
     simulation = data.get("simulation") or {}
     simulation = simulation | {"faults": [*simulation.get("faults", ()), *faults]}
-    return parse_bench(replace(bench.document, data=data | {"simulation": simulation}))
+    name = f"the suite's faults, on the bench {bench.name}"
+    return parse_bench(Document(name, data | {"name": bench.name, "simulation": simulation}))
 
 
 def _headline_figures(results: Results) -> Iterator[tuple[str, float]]:

@@ -10,20 +10,26 @@ from bench.estimation.tracking import track
 from bench.logs.log import Log
 from bench.models.circuits import ThreeBranch
 from bench.models.device import Device
+from bench.models.network import Array
 from bench.results.pipeline import Results
+from bench.session.folder import Session
+from bench.session.progress import steps_taken
 from bench.virtual.rig import Rig
 
 _PARAMETERS = ("c1", "c_var", "r1", "c2", "r2", "c3", "r3")
 _EVERY = 7
+# A step shorter than this began beyond its cut-off.
+_AT_ONCE = 0.25
 
 
 class Witness:
-    """An observer that looks at the virtual bench itself."""
+    """An observer of the virtual bench itself. `totals` has the row, charge and energy at each step's end."""
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
         self.stored_energy: list[float] = []
         self.on_between_steps: set[str] = set()
+        self.totals = [(0, 0.0, 0.0)]
         self._rows = 0
 
     def row(self, row: Row) -> None:
@@ -34,6 +40,7 @@ class Witness:
     def event(self, event: Mapping[str, Any]) -> None:
         if event["event"] == "step-end" and event["ended_by"] in ("voltage", "time", "current"):
             self.on_between_steps.update(self.rig.energised())
+            self.totals.append((self._rows - 1, self.rig.cell.charge, self.rig.cell.energy))
 
     def left_on(self) -> list[str]:
         """An instrument whose line is dead cannot be turned off, and does not count."""
@@ -41,9 +48,13 @@ class Witness:
         return sorted({*reachable, *self.on_between_steps})
 
 
+def _increments(log: Log) -> tuple[Array, Array]:
+    charge = log.current * np.diff(log.time, prepend=log.time[0])
+    return charge, charge * (log.voltage - np.diff(log.voltage, prepend=log.voltage[0]) / 2)
+
+
 def transfers(log: Log) -> dict[str, float]:
-    charge = log.current[1:] * np.diff(log.time)
-    energy = charge * (log.voltage[1:] + log.voltage[:-1]) / 2
+    charge, energy = _increments(log)
     return {
         "charge_in_c": float(charge[charge > 0].sum()),
         "charge_out_c": float(-charge[charge < 0].sum()),
@@ -52,16 +63,26 @@ def transfers(log: Log) -> dict[str, float]:
     }
 
 
+def cut_off_error(session: Session) -> float:
+    """The furthest that a charge or discharge ran past its voltage, as a share of the rating."""
+    worst = 0.0
+    for step, figures in steps_taken(session):
+        if step.until_voltage and step.kind in ("charge", "discharge") and figures["duration_s"] > _AT_ONCE:
+            worst = max(worst, (figures["end_voltage_v"] - step.until_voltage) * (1 if step.kind == "charge" else -1))
+    return worst / session.device.rated_voltage
+
+
 def accuracy(witness: Witness, device: Device, log: Log, results: Results) -> dict[str, float]:
     """Errors as shares, named as in TruthLimits."""
-    cell, moved = witness.rig.cell, transfers(log)
-    charge, all_charge = moved["charge_in_c"] - moved["charge_out_c"], moved["charge_in_c"] + moved["charge_out_c"]
-    energy, all_energy = moved["energy_in_j"] - moved["energy_out_j"], moved["energy_in_j"] + moved["energy_out_j"]
-    errors = {}
-    if all_charge > 0 and all_energy > 0:
-        errors["charge_error"] = abs(charge - cell.charge) / all_charge
-        errors["energy_error"] = abs(energy - cell.energy) / all_energy
-        errors["energy_balance"] = abs(energy - (cell.stored_energy - cell.initial_energy) - cell.loss) / all_energy
+    cell, (rows, *true_totals), errors = witness.rig.cell, np.array(witness.totals).T, {}
+    charge, energy = _increments(log)
+    if charge.any() and energy.any():
+        # Step by step, or an error in the scale would cancel over a cycle.
+        for name, logged, true in zip(("charge_error", "energy_error"), (charge, energy), true_totals, strict=True):
+            by_step = np.diff(np.cumsum(logged)[rows.astype(int)] - true)
+            errors[name] = float(np.abs(by_step).sum() / np.abs(logged).sum())
+        unexplained = energy.sum() - (cell.stored_energy - cell.initial_energy) - cell.loss
+        errors["energy_balance"] = float(abs(unexplained) / np.abs(energy).sum())
         true, tracked = np.array(witness.stored_energy), track(log, device).stored_energy[::_EVERY]
         errors["tracking_error"] = float(np.sqrt(np.mean((tracked - true) ** 2)) / true.max())
     fitted = results.findings.get("fit")

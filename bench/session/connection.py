@@ -104,7 +104,7 @@ def _transport(bench: Bench, role: Role, spec: InstrumentSpec) -> Transport:
     from drivers.serial_port import SerialTransport
 
     assert spec.port
-    return SerialTransport(spec.port, spec.settings.baud or spec.driver.default_baud, spec.driver.xonxoff)
+    return SerialTransport(spec.port, spec.settings.baud or spec.driver.default_baud)
 
 
 def _claim(spec: InstrumentSpec) -> contextlib.AbstractContextManager[None]:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ FORMAT = 1
 INFO, DATA, EVENTS, WIRE, RESULTS = "session.json", "data.bdf.csv", "events.jsonl", "wire.jsonl", "results"
 LOCK = "session.lock"
 _REQUIRED = {"status": str, "protocol": dict, "device": dict, "bench": dict, "started": str, "seed": int}
+_EVENT_KEYS = {"timer": ("elapsed_s",), "gap": ("duration_s",), "step-end": ("step", "kind", "ended_by")}
 _RESTORE = "Restore the file from a copy."
 
 
@@ -52,7 +54,8 @@ class Session:
 
     def events(self) -> Iterator[dict[str, Any]]:
         for number, event in json_lines(self.folder / EVENTS):
-            if not isinstance(event, dict) or "event" not in event or "time_s" not in event:
+            whole = isinstance(event, dict) and isinstance(event.get("event"), str) and "time_s" in event
+            if not whole or any(key not in event for key in _EVENT_KEYS.get(event["event"], ())):
                 raise InputError(f"this is not an event. {_RESTORE}", self.folder / EVENTS, number)
             yield event
 
@@ -82,6 +85,10 @@ def open_session(folder: str | Path) -> Session:
     for key, kind in _REQUIRED.items():
         if not isinstance(info.get(key), kind):
             raise InputError(f"'{key}' is missing or damaged. {_RESTORE}", path)
+    try:
+        datetime.fromisoformat(info["started"]).astimezone()
+    except (ValueError, OverflowError):
+        raise InputError(f"'started' is not a date. {_RESTORE}", path) from None
     return Session(Path(folder), info)
 
 

@@ -7,7 +7,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from bench.config.steps import Step
 from bench.engine.records import ResumePoint, Row
+from bench.engine.sequence import StepSequence
 from bench.engine.tally import Tally
 from bench.errors import InputError
 from bench.logs.bdf import GAP
@@ -19,6 +21,14 @@ _TAIL = 1 << 20
 
 def finished_steps(session: Session) -> list[dict[str, Any]]:
     return [step for step in session.steps() if step["ended_by"] not in _CUT_SHORT]
+
+
+def steps_taken(session: Session) -> Iterator[tuple[Step, dict[str, Any]]]:
+    """Each finished step as the protocol gave it, with its figures."""
+    sequence = StepSequence(session.protocol.steps)
+    for figures, step in zip(finished_steps(session), sequence, strict=False):
+        yield step, figures
+        sequence.record(figures)
 
 
 @dataclass
@@ -66,6 +76,7 @@ def resume_point(session: Session, time: float, force: bool) -> tuple[ResumePoin
             tally.duration = tally.duration if row.kind in ("short", "temperature") else elapsed
         rows, last = rows + 1, row
         trusted = row if row.time < timeline.doubtful else trusted
+    tally.broken = tally.first_voltage is not None
     last_time = last.time if last else 0.0
     point = ResumePoint(
         step=number,

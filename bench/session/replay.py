@@ -65,8 +65,9 @@ def _play(session: Session, playback: Playback, comparison: "_Comparison") -> No
             engine.run(point, finished)
         comparison.finish()
     playback.next_segment()
-    if comparison.status not in (None, session.status) and session.status != "running":
-        raise Difference("status", INFO, None, session.status, str(comparison.status))
+    unfinished = session.status == "running" or (comparison.status is None and session.info.get("disk_failed"))
+    if comparison.status != session.status and not unfinished:
+        raise Difference("status", INFO, None, session.status, comparison.status or "the record stops before the end")
 
 
 def _segment_ends(session: Session) -> list[tuple[float, float]]:
@@ -92,7 +93,9 @@ class _Comparison:
         self.status: str | None = None
         self._folder, self._playback = session.folder, playback
         self._format = RowFormat(session.bench, session.info["started"])
-        self._all_rows = itertools.islice(whole_lines(session.folder / DATA), 1, None)
+        self._all_rows = whole_lines(session.folder / DATA)
+        if next(self._all_rows, (1, b""))[1] != self._format.header().rstrip():
+            raise InputError("this is not the header that the run wrote. Restore the file.", session.folder / DATA, 1)
         self._all_events = json_lines(session.folder / EVENTS)
         self._rows: Iterator[tuple[int, bytes]] = iter(())
         self._events: Iterator[tuple[int, Any]] = iter(())

@@ -91,6 +91,7 @@ def resume_session(
             for name in (WIRE, DATA, EVENTS):
                 cut_torn_line(session.folder / name)
             (session.folder / RESULTS / "results.json").unlink(missing_ok=True)
+            session.info.pop("disk_failed", None)
             session.info.update(status="running", reason="", bench_time_s=None)
             return _record(session, connection, watcher, {"rows": rows, "events": events}, point)
 
@@ -121,9 +122,11 @@ def _record(
 @contextlib.contextmanager
 def _held(folder: Path) -> Iterator[None]:
     with exclusive(folder / LOCK, f"{folder} is still running. Stop that run first, or use 'capbench watch'."):
-        yield
-    with contextlib.suppress(OSError):
-        (folder / LOCK).unlink()
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                (folder / LOCK).unlink()
 
 
 def _new_folder(out: str | Path | None, name: str) -> Path:

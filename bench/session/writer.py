@@ -11,6 +11,7 @@ from typing import Any
 
 from bench.config.bench import Bench
 from bench.engine.records import Row
+from bench.errors import CapbenchError
 from bench.logs import bdf
 from bench.session.folder import DATA, EVENTS, INFO, WIRE
 
@@ -74,7 +75,11 @@ class SessionWriter:
         self._info = info
         self._format = RowFormat(bench, info["started"])
         # Freed when the disk fills up, to leave room for the end of the run.
-        (folder / _RESERVE).write_bytes(bytes(_RESERVE_BYTES))
+        try:
+            (folder / _RESERVE).write_bytes(bytes(_RESERVE_BYTES))
+        except OSError as error:
+            self._free_reserve()
+            raise CapbenchError(f"{folder} cannot be written ({error.strerror}). Free some space.") from None
         self._wire, self._data, self._events = self._files = [_Appender(folder / n) for n in (WIRE, DATA, EVENTS)]
         if not self._data.file.tell():
             self._data.pending += self._format.header()
@@ -122,6 +127,7 @@ class SessionWriter:
             write()
         except OSError as error:
             self.on_failure(f"the session cannot be written ({error.strerror}). Free some space, then resume.")
+            self._info["disk_failed"] = True
             self._free_reserve()
             with contextlib.suppress(OSError):
                 write()

@@ -7,6 +7,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from bench.models.circuits import ThreeBranch
+from bench.models.device import Device
 from bench.session import runner, writer
 from bench.session.replay import replay_session
 from bench.session.runner import resume_session
@@ -153,3 +155,28 @@ def test_a_sample_of_the_fault_campaign(seed):
     result = trial(seed)
     assert result.safe, result
     assert result.replays, result
+
+
+@pytest.mark.parametrize("tenths", range(30, 44))
+def test_a_frozen_reading_cannot_overcharge_a_cell_that_rises_fast(run_steps, tenths):
+    quick = Device("quick", 2.7, 25.0, 20.0, ThreeBranch(25.0, 0.0, 0.02))
+    fault = {"kind": "frozen-reading", "at": f"{tenths / 10} s"}
+    assert_safe(run_steps("charge: {current: 20 A, until: 2.7 V}", device=quick, faults=[fault]), "tripped", "sense")
+
+
+@pytest.mark.parametrize(
+    ("step", "gate"), [("hold: {voltage: 2.7 V, until: 10 mA}", "charge"), ("short: {for: 1 h}", "short")]
+)
+def test_an_open_path_is_noticed_where_the_cell_decides_the_current(run_steps, step, gate):
+    run = run_steps(step, start_voltage="0.25 V", faults=[{"kind": "open-circuit", "gate": gate}])
+    assert_safe(run, "tripped", "no current flows")
+
+
+def test_a_supply_that_disagrees_with_the_board_still_ends_the_charge(run_steps):
+    run = run_steps("charge: {current: 1 A, until: 2.7 V}", board_errors={"voltage_offset": "30 mV"})
+    assert_safe(run, "completed")
+    assert "calibrate" in events(run, "note")[0]["text"]
+
+
+def test_an_empty_cell_may_be_discharged_for_hours(run_steps):
+    assert_safe(run_steps("discharge: {current: 1 A, for: 1 h}"), "completed")

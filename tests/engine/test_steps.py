@@ -157,3 +157,21 @@ def test_the_dry_run_foresees_the_duration(run_steps, tmp_path):
     foreseen = prepare_job(tmp_path / "run-1.yaml").forecast
     assert foreseen.duration == pytest.approx(run.session.info["bench_time_s"], rel=0.05)
     assert any("drops out" in warning for warning in foreseen.warnings)
+
+
+def test_a_cell_of_high_resistance_can_be_shorted(run_steps):
+    coin = Device("coin", 3.6, 1.0, 0.1, ThreeBranch(0.8, 0.0, 30.0, 0.3, 300.0))
+    run = run_steps("short: {for: 20 min}", device=coin, start_voltage="3.6 V")
+    assert run.session.status == "completed"
+    assert abs(run.session.log().current).max() < 0.11
+    assert run.rig.cell.stored_energy < 1e-4
+
+
+def test_a_short_may_end_while_the_load_is_still_bringing_the_cell_down(run_steps):
+    [step] = run_steps("short: {until: 1 V}", start_voltage="2 V").session.steps()
+    assert (step["ended_by"], step["end_voltage_v"]) == ("voltage", pytest.approx(1, abs=0.005))
+
+
+def test_sparse_sampling_gives_no_resistance(run_steps):
+    [step] = run_steps("charge: {current: 1 A, until: 2 V, sampling: 10 s}", device=IDEAL).session.steps()
+    assert (step["esr_ohm"], step["capacitance_f"]) == (None, pytest.approx(C, rel=0.01))

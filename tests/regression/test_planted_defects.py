@@ -31,7 +31,7 @@ DEFECTS = {
         "frames.ARM, sequence, phase.gate, low, high,",
         "frames.ARM, sequence, phase.gate, low - 30, high,",
         CYCLE,
-        "moved",
+        "cut_off_error",
     ),
     "a dropped c_var": (
         "bench/models/circuits.py",
@@ -40,7 +40,7 @@ DEFECTS = {
         CYCLE,
         "moved",
     ),
-    "a skipped turn-off after a step": ("bench/engine/actions.py", "output.switch(False)", "pass", CYCLE, "left on"),
+    "a skipped turn-off after a step": ("bench/engine/phases.py", "output.switch(False)", "pass", CYCLE, "left on"),
     "a skipped turn-off after a trip": (
         "bench/engine/engine.py",
         "unconfirmed = station.make_safe()",

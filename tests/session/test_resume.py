@@ -64,3 +64,14 @@ def test_a_resumed_run_does_each_step_once_and_in_full(interrupted, time, kill):
 def test_a_completed_session_is_not_resumed(run_steps):
     with pytest.raises(InputError, match="nothing to resume"):
         resume_session(run_steps("rest: 1 s").session.folder)
+
+
+def test_a_resume_brings_the_chamber_back(run_steps, tmp_path):
+    steps = "temperature: {to: 45 degC, soak: 5 min}", "charge: {current: 1 A, for: 100 s}"
+    whole = run_steps(*steps, bench="virtual-chamber").session.info["bench_time_s"]
+    interrupter = Interrupter(whole - 50, tmp_path / "run-2", kill=False)
+    session = resume_session(run_steps(*steps, bench="virtual-chamber", observer=interrupter).session.folder).session
+    log = session.log()
+    assert session.steps()[1]["duration_s"] == pytest.approx(100, abs=0.1)
+    assert log.ambient_temperature[log.current > 0] == pytest.approx(45, abs=1)
+    assert replay_session(session).difference is None
