@@ -23,6 +23,7 @@ from bench.models.simulation import simulate
 from bench.session.folder import Session
 from bench.session.progress import finished_steps, steps_taken
 from bench.session.runner import run_job
+from bench.signals import rms
 
 _FIGURES = ("duration_s", "end_voltage_v", "energy_j")
 _FIRST_ROWS = 5
@@ -131,4 +132,4 @@ def _figures(step: Mapping[str, Any]) -> dict[str, float]:
 
 def _rms(errors: Array) -> float:
     known = errors[np.isfinite(errors)]
-    return float(np.sqrt(np.mean(known**2))) if len(known) else float("nan")
+    return rms(known) if len(known) else float("nan")

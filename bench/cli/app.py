@@ -53,6 +53,10 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     try:
         app(prog_name="capbench")
+    except SystemExit as stop:
+        if stop.code == 2 and "--json" in sys.argv:
+            print_json({"error": "The command line is not valid. See --help."})
+        raise
     except CapbenchError as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except OSError as error:

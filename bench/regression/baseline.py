@@ -8,8 +8,7 @@ from pathlib import Path
 from bench.errors import InputError
 
 FORMAT = 1
-# Some figures are the mean of noise, and have no size of their own to take a share of.
-_NEGLIGIBLE, _NEGLIGIBLE_VOLTS = 1e-7, 1e-5
+_NEGLIGIBLE = 1e-7
 
 Figures = Mapping[str, float]
 
@@ -42,9 +41,8 @@ def write_baseline(path: Path, cases: Mapping[str, Figures]) -> None:
 def movements(old: Figures, new: Figures, tolerance: float) -> Iterator[str]:
     """A figure that a later release adds has not moved."""
     for key, before in old.items():
-        negligible = _NEGLIGIBLE_VOLTS if key.endswith("_v") else _NEGLIGIBLE
         if key not in new:
             yield f"{key} is gone; it was {before:.6g}"
-        elif not math.isclose(before, new[key], rel_tol=tolerance, abs_tol=negligible):
+        elif not math.isclose(before, new[key], rel_tol=tolerance, abs_tol=_NEGLIGIBLE):
             share = f" ({100 * (new[key] / before - 1):+.2f} %)" if before else ""
             yield f"{key} moved from {before:.6g} to {new[key]:.6g}{share}"

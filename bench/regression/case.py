@@ -14,6 +14,7 @@ from bench.errors import CapbenchError
 from bench.job import Job, prepare_job
 from bench.regression.truth import Witness, accuracy, cut_off_error, transfers
 from bench.results.pipeline import Results, analyse_session
+from bench.results.registry import figures_of
 from bench.session.folder import open_session
 from bench.session.runner import Run, run_job
 from bench.verification import verify_session
@@ -98,8 +99,9 @@ def _with_faults(bench: Bench, faults: Sequence[Mapping[str, object]]) -> Bench:
 
 
 def _headline_figures(results: Results) -> Iterator[tuple[str, float]]:
+    """Those that describe the cell. Residuals are left out: they are noise, and move with any harmless change."""
     for name, finding in results.findings.items():
-        values = dict(finding.values)
+        values = {key: finding.values[key] for key in figures_of(name) if "rms" not in key and "noise" not in key}
         if name == "fit":
             values |= {key: each["value"] for key, each in values["parameters"].items() if each["identified"]}
         for key, value in values.items():

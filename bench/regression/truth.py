@@ -14,6 +14,7 @@ from bench.models.network import Array
 from bench.results.pipeline import Results
 from bench.session.folder import Session
 from bench.session.progress import steps_taken
+from bench.signals import rms
 from bench.virtual.rig import Rig
 
 _PARAMETERS = ("c1", "c_var", "r1", "c2", "r2", "c3", "r3")
@@ -84,7 +85,7 @@ def accuracy(witness: Witness, device: Device, log: Log, results: Results) -> di
         unexplained = energy.sum() - (cell.stored_energy - cell.initial_energy) - cell.loss
         errors["energy_balance"] = float(abs(unexplained) / np.abs(energy).sum())
         true, tracked = np.array(witness.stored_energy), track(log, device).stored_energy[::_EVERY]
-        errors["tracking_error"] = float(np.sqrt(np.mean((tracked - true) ** 2)) / true.max())
+        errors["tracking_error"] = rms(tracked - true) / float(true.max())
     fitted = results.findings.get("fit")
     if fitted and isinstance(device.model, ThreeBranch):
         found = fitted.values["parameters"]

@@ -68,6 +68,9 @@ def _evaluate(session: Session, log: Log) -> tuple[dict[str, Finding], list[str]
             findings[entry.name] = method.evaluate(evidence, options)
         except InputError as error:
             warnings.append(f"The analysis '{entry.name}' gave no result: {error}")
+        except (ArithmeticError, ValueError, IndexError) as error:
+            # The report of a night's run must not depend on every method coping with its log.
+            warnings.append(f"The analysis '{entry.name}' failed with {error!r}. Please report it, with this session.")
         else:
             fitted = findings[entry.name].device or fitted
     return findings, warnings

@@ -98,6 +98,11 @@ def test_a_bad_parameter_is_blamed_where_it_was_written(capbench, write, tmp_pat
     assert capbench("check", "p.yaml", "--set", "currents=1A,20mA/F", "--json").json["step_count"] == 2
 
 
+def test_a_limit_on_no_figure_is_refused_before_the_run(capbench, write, tmp_path):
+    write("p.yaml", "steps: [rest: 1 s]\nanalysis: [capacitance]\nlimits:\n  capacitance.capacitance: {min: 40 F}\n")
+    assert "line 4: 'capacitance' gives no figure" in refusal(capbench("run", "p.yaml"), tmp_path)
+
+
 def test_an_alias_bomb_is_refused(capbench, write, tmp_path):
     levels = "".join(f"  p{n}: &p{n} [{', '.join([f'*p{n - 1}'] * 9)}]\n" for n in range(1, 12))
     write("p.yaml", f"parameters:\n  p0: &p0 x\n{levels}steps: [rest: 1 s]\n")
