@@ -72,6 +72,8 @@ def _print_summary(night: "Night", page: Path, updated: bool) -> None:
         print(f"\nUpdated {night.baseline}:", *(night.moved or ["nothing moved"]), sep="\n  ")
     if night.unbaselined:
         count = len(night.unbaselined)
-        note(f"Warning: {count} of the cases have no baseline, and met the truth's limits only. See --update-baseline.")
+        note(
+            f"Warning: {count} of the cases have no baseline, and were held to the truth alone. See --update-baseline."
+        )
     passed = len(night.results) - len(night.failures)
     print(f"\n{passed} passed, {len(night.failures)} failed in {format_duration(night.seconds)}. Report: {page}")

@@ -3,7 +3,6 @@
 import contextlib
 import signal
 import sys
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -25,6 +24,7 @@ def watch(
         # Ctrl-C is meant for the run, and the page should show how that ends.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     from bench.report.live import serve_live
+    from drivers.clock import SystemClock
 
     with contextlib.suppress(KeyboardInterrupt), serve_live(session, port) as url:
         print(f"Live page: {url}", flush=True)
@@ -33,4 +33,4 @@ def watch(
             return
         note("Ctrl-C stops the page, and leaves the run alone.")
         while True:
-            time.sleep(3600)
+            SystemClock().sleep(3600)

@@ -1,5 +1,6 @@
 """A YAML file as plain strings, lists and dicts, with the line of each entry."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -57,10 +58,11 @@ def read_document(path: Path) -> Document:
 
 def parse_document(text: str, name: str) -> Document:
     builder = _Builder(name)
-    data = builder.parse(text)
+    # Text pasted from a web page brings these along.
+    data = builder.parse(re.sub(r"^```.*", "", text.replace("\xa0", " "), flags=re.MULTILINE))
     if not isinstance(data, dict):
         raise InputError("needs 'key: value' lines. 'capbench list' shows files to start from.", name, 1)
-    return Document(name, data, builder.lines)
+    return Document(name, {key: value for key, value in data.items() if value or key != "description"}, builder.lines)
 
 
 def parse_value(text: str, name: str) -> Any:

@@ -9,6 +9,8 @@ CEILING = 1.015
 _REVERSED, _LOOSE_FROM, _LOOSE_TO, _MOVEMENT, _NEAR = 0.02, 0.1, 0.01, 0.005, 0.03
 # Shares of rated capacitance times rated voltage.
 _CHARGE_WITHOUT_MOVEMENT, _CHARGE_IN_ONE_PHASE = 0.2, 10.0
+# Of the same, in a second.
+_FAST_CHARGE = 0.02
 _TEMPERATURE_MARGIN = 0.5
 _NO_CURRENT_PATIENCE = 5.0
 # The current that a healthy path passes is at least the cell's voltage over this.
@@ -29,6 +31,7 @@ class Guard:
         self.current_margin = max(256 * self._resolution, 0.002 * device.max_current)
         self.demand = 0.0
         self.held: float | None = None
+        self._worst_path = max(_WORST_PATH_RESISTANCE, setup.bench.short_resistance)
         self._has_board = board is not None
         self._lowest_readable = 10 * (board.voltage_step if board else 0.001)
         self._stray_samples = self._excessive_samples = 0
@@ -101,15 +104,17 @@ class Guard:
 
     def _check_flow(self, sample: Sample, interval: float) -> None:
         if sample.gate is Gate.CHARGE:
-            demand = 0.0 if self.near_held(sample.voltage) else self.demand
+            # The supply's limit may make the current taper far.
+            least = 0.0 if self.near_held(sample.voltage) else self.demand
+            share = 0.001
         else:
             # An ADC's offset must not pass for a charged cell.
             volts = sample.voltage - self._lowest_readable * (3 if sample.gate is Gate.SHORT else 1)
-            demand = min(self.demand, volts / _WORST_PATH_RESISTANCE)
-        starved = demand >= 3 * self._resolution and abs(sample.current) < max(0.001 * demand, self._resolution)
+            least, share = min(self.demand, volts / self._worst_path), 0.1
+        starved = least >= 3 * self._resolution and abs(sample.current) < max(share * least, self._resolution)
         self._starved = (self._starved + interval) * starved
         if self._starved > _NO_CURRENT_PATIENCE:
-            raise Trip("no current flows. Check the fuse, the power leads and the gate.")
+            raise Trip("no current flows. Check the fuse, the gate, and the power and sense leads.")
 
     def _check_movement(self, sample: Sample, interval: float) -> None:
         charge = abs(sample.current) * interval
@@ -120,5 +125,15 @@ class Guard:
         self._lowest, self._highest = min(self._lowest, sample.voltage), max(self._highest, sample.voltage)
         if self._highest - self._lowest > _MOVEMENT * self._device.rated_voltage:
             self._still_charge, self._lowest, self._highest = 0.0, sample.voltage, sample.voltage
-        elif self._still_charge > _CHARGE_WITHOUT_MOVEMENT * self._full_charge:
+        elif self._still_charge > self._bearable_still_charge(sample):
             raise Trip(f"current flows, but the voltage stays at {sample.voltage:.3f} V. Check the sense leads.")
+
+    def _bearable_still_charge(self, sample: Sample) -> float:
+        """Redistribution can hold the voltage still against a small current, but not against a fast charge.
+
+        That must stop once it would have filled the cell, even if the supply cannot be asked just then.
+        """
+        share = _CHARGE_WITHOUT_MOVEMENT
+        if self._has_board and sample.current >= max(0.9 * self.demand, _FAST_CHARGE * self._full_charge):
+            share = min(max(1 - sample.voltage / self._device.rated_voltage, _NEAR), share)
+        return share * self._full_charge

@@ -75,7 +75,7 @@ def _run(case: Case, folder: Path) -> CaseResult:
     session, [witness] = run_job(job, folder, case.seed, watch).session, witnesses
     problems = [f"the {role} was left on" for role in witness.left_on()]
     if session.status != case.expect:
-        problems.append(f"the run {session.status}, not {case.expect}. {session.info['reason']}".strip())
+        problems.append(f"{session.status} where {case.expect} was expected: {session.info['reason'] or 'no fault'}")
     errors = {"peak_voltage": witness.rig.cell.peak_voltage / job.device.rated_voltage}
     figures = {"bench_time_s": session.info["bench_time_s"], "steps": len(session.steps())}
     if session.status == "completed":

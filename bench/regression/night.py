@@ -26,7 +26,7 @@ _WORTH_PRINTING = 1e-4
 
 @dataclass(frozen=True)
 class Night:
-    """One run of a suite. `moved` says what an update changed; `unbaselined` names cases that met only the truth."""
+    """One run of a suite. `moved` says what an update changed; `unbaselined` names cases held to the truth alone."""
 
     suite: Suite
     started: str

@@ -19,7 +19,7 @@ from bench.engine.records import Observer, ResumePoint
 from bench.errors import InputError
 from bench.job import Job
 from bench.session.connection import Connection, connect, exclusive, stop_on_signals
-from bench.session.folder import DATA, EVENTS, FORMAT, LOCK, RESULTS, WIRE, Session, open_session
+from bench.session.folder import DATA, EVENTS, FORMAT, INFO, LOCK, RESULTS, WIRE, Session, open_session
 from bench.session.progress import cut_torn_line, finished_steps, resume_point
 from bench.session.recorder import Recorder
 from bench.session.writer import SessionWriter
@@ -49,7 +49,7 @@ def _unwatched(run: Run) -> contextlib.AbstractContextManager[Sequence[Observer]
 
 
 def run_job(job: Job, out: str | Path | None = None, seed: int = 0, watcher: Watcher = _unwatched) -> Run:
-    """Without `out`, the folder is a new one under sessions/. A run that does not complete raises nothing."""
+    """`out` becomes the session, or holds it if other files are there. A run that does not complete raises nothing."""
     with connect(job.bench, job.device, seed) as connection:
         started = wall_clock()
         folder = _new_folder(out, f"{started:%Y%m%d-%H%M%S}-{job.protocol.name}")
@@ -130,20 +130,19 @@ def _held(folder: Path) -> Iterator[None]:
 
 
 def _new_folder(out: str | Path | None, name: str) -> Path:
-    if out is not None:
-        folder = Path(out)
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError("already exists, and a session is never overwritten. Give a new --out.", folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        return folder
+    parent = Path("sessions" if out is None else out)
+    if parent.is_file() or any((parent / file).exists() for file in (INFO, DATA, WIRE, EVENTS)):
+        raise InputError("already exists, and a session is never overwritten. Give a new --out.", parent)
+    parent.mkdir(parents=True, exist_ok=True)
+    if out is not None and not any(parent.iterdir()):
+        return parent
     stem = re.sub(r"[^\w-]+", "-", name, flags=re.ASCII)[:80].rstrip("-")
-    Path("sessions").mkdir(exist_ok=True)
-    folder, numbers = Path("sessions", stem), itertools.count(2)
+    folder, numbers = parent / stem, itertools.count(2)
     while True:
         try:
             folder.mkdir()
         except FileExistsError:
-            folder = Path("sessions", f"{stem}-{next(numbers)}")
+            folder = parent / f"{stem}-{next(numbers)}"
         else:
             return folder
 

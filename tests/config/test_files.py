@@ -168,6 +168,11 @@ def test_a_protocol_reads_as_an_editor_saved_it(tmp_path, encoding):
     assert prepare_job(tmp_path / "p.yaml").protocol.steps[0].current == 0.005
 
 
+def test_a_protocol_reads_as_it_was_pasted_from_a_page(write):
+    pasted = write("p.yaml", "```yaml\ndescription:\nsteps:\n\xa0 - rest:\xa05 s\n```\n")
+    assert prepare_job(pasted).protocol.steps[0].duration == 5
+
+
 @pytest.mark.parametrize("name", shipped("protocol"))
 def test_a_resolved_protocol_survives_its_session(name):
     protocol = prepare_job(name).protocol

@@ -81,7 +81,11 @@ def test_a_real_run_is_not_marked_and_shows_its_calibration(folder):
 
 def test_the_tables_of_a_long_run_are_bounded(folder):
     kinds = ("step-end", "retry")
-    events = ({"time_s": n, "event": kind, "step": n, "kind": "rest"} for n in range(1, 5001) for kind in kinds)
+    events = (
+        {"time_s": n, "event": kind, "step": n, "kind": "rest", "ended_by": "time"}
+        for n in range(1, 5001)
+        for kind in kinds
+    )
     folder.append("events.jsonl", "".join(json.dumps(event) + "\n" for event in events))
     page = report_of(folder.end())
     assert page.count("<tr>") < 220

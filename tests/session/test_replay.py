@@ -98,6 +98,11 @@ def test_an_existing_session_is_never_overwritten(capbench, session):
     assert contents(session) == before
 
 
+def test_a_folder_of_other_files_gets_the_session_inside_it(capbench, write, tmp_path):
+    found = capbench("run", write("p.yaml", "steps: [rest: 1 s]"), "--out", tmp_path, "--json").json
+    assert Path(found["session"]).parent == tmp_path
+
+
 def test_the_true_cell_is_a_close_twin_and_another_is_not(capbench, session, tmp_path):
     true = capbench("replay", session, "--against", "maxwell-50f", "--tolerance", "5mV", "--json")
     other = capbench("replay", session, "--against", "ladder-50f", "--tolerance", "5mV", "--json")

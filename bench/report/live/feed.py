@@ -1,7 +1,6 @@
 """Keeps a follower up to date in the background, and answers the page from it."""
 
 import threading
-import time
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ from bench.errors import InputError
 from bench.report.live.follower import Follower
 from bench.report.live.tail import Replaced
 from bench.report.live.view import plots_of, state_of, waiting
+from drivers.clock import wall_clock
 
 _PERIOD = 0.25
 _BREATH = 0.001
@@ -39,7 +39,7 @@ class Feed:
         if (follower := self._follower) is None:
             return waiting(self._problem)
         with self._lock:
-            return state_of(follower, time.time())
+            return state_of(follower, wall_clock().timestamp())
 
     def plots(self, latest: bool) -> list[dict[str, Any]]:
         if (follower := self._follower) is None:

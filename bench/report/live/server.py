@@ -6,7 +6,6 @@ import os
 import socketserver
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -18,8 +17,10 @@ from bench.report.live.feed import Feed
 from bench.report.live.traces import LATEST_ROWS
 from bench.report.shell import render
 from bench.session.folder import INFO, LOCK, open_session
+from drivers.clock import SystemClock
 
 _LOOPBACK = "127.0.0.1"
+_CLOCK = SystemClock()
 _LOCAL_NAMES = (_LOOPBACK, "localhost")
 # Long enough for an open page, which asks once a second, to ask twice.
 _LINGER = 2.5
@@ -42,8 +43,8 @@ def serve_live(folder: str | Path, port: int = 0) -> Iterator[str]:
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
             yield f"http://{_LOOPBACK}:{server.server_address[1]}/"
-            if time.monotonic() - server.page_asked_at < _LINGER:
-                time.sleep(_LINGER)
+            if _CLOCK.now() - server.page_asked_at < _LINGER:
+                _CLOCK.sleep(_LINGER)
         finally:
             stop.set()
             server.shutdown()
@@ -89,7 +90,7 @@ class _Handler(BaseHTTPRequestHandler):
             return
         # Only the page itself sends a Referer, and only it needs the server to linger until it has seen the end.
         if "Referer" in self.headers:
-            self.server.page_asked_at = time.monotonic()
+            self.server.page_asked_at = _CLOCK.now()
         content_type, make = route
         body = make().encode("utf-8", errors="replace")
         self.send_response(HTTPStatus.OK)

@@ -1,7 +1,8 @@
 """Reads a file that is still being written."""
 
-import time
 from pathlib import Path
+
+from drivers.clock import wall_clock
 
 _CHUNK = 256 * 1024
 
@@ -40,7 +41,7 @@ class Tail:
             raise Replaced
         if status.st_size != self._size:
             # Windows may leave the time stamp of an open file alone, so growth that was seen counts for more.
-            self.grew_at = time.time() if self._size else min(status.st_mtime, time.time())
+            self.grew_at = wall_clock().timestamp() if self._size else min(status.st_mtime, wall_clock().timestamp())
         self._size, self.caught_up = status.st_size, len(chunk) < _CHUNK
         whole = chunk[: chunk.rfind(b"\n") + 1]
         # A whole chunk without a line end is damage, such as the zeros that a power cut leaves.
