@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-CYCLE, TRIP = "incoming-inspection", "protected/*/over-temperature"
+CYCLE, TRIP = "incoming-inspection", "protected/*/loose-sense-lead"
 DEFECTS = {
     "none": (None, None, None, CYCLE, None),
     "a flipped sign in the EKF": (
