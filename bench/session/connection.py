@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import os
 import signal
 import tempfile
 import threading
@@ -109,7 +108,8 @@ def _transport(bench: Bench, role: Role, spec: InstrumentSpec) -> Transport:
 
 def _claim(spec: InstrumentSpec) -> contextlib.AbstractContextManager[None]:
     place = spec.port or spec.resource or ""
-    name = os.path.realpath(place) if spec.port and Path(place).exists() else place.upper()
+    # A link is not followed: its target may pass to another device. Another name for a port fails when it is opened.
+    name = str(Path(place).absolute()) if spec.port and Path(place).is_symlink() else place.upper()
     path = Path(tempfile.gettempdir()) / f"capbench-{hashlib.sha256(name.encode()).hexdigest()[:16]}.lock"
     return exclusive(path, f"another capbench is using the {spec.owner} at {place}. Stop it with Ctrl-C, or wait.")
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import time
 
@@ -46,7 +47,8 @@ def charging(serve, spawn, write, tmp_path):
     """A run in mid-charge, and its bench file."""
     bench, data = serve(), tmp_path / "s" / "data.bdf.csv"
     run = spawn("run", write("p.yaml", LONG_CHARGE), "--bench", bench, *DEVICE, "--out", "s", "--json")
-    wait_for(lambda: data.exists() and b",0.3" in b"".join(line[5:11] for line in data.read_bytes().splitlines()))
+    wait_for(lambda: run.poll() is not None or (data.exists() and re.search(rb"\n[\d.]+,0\.3", data.read_bytes())))
+    assert run.poll() is None, run.stderr.read()
     return run, bench
 
 
@@ -92,6 +94,11 @@ def test_ports_may_vanish_and_return(serve, capbench, write):
 def test_after_a_kill_the_board_stops_the_current_and_resume_completes(charging, capbench, tmp_path):
     run, bench = charging
     assert "another capbench" in capbench("safe", "--bench", bench).err
+    alias = bench.with_name("alias.yaml")
+    alias.write_text(
+        re.sub(r"(?<=port: )\S+", lambda port: os.path.realpath(port[0]), bench.read_text("utf-8")), "utf-8"
+    )
+    assert capbench("safe", "--bench", alias, "--json").json["confirmed"] == []
     assert "still running" in capbench("resume", "s").err
     run.kill()
     run.wait()
