@@ -9,6 +9,7 @@ import typer
 from bench.cli.options import AsJson, BenchName, DeviceName
 from bench.cli.output import note, print_json
 from bench.errors import CapbenchError, InputError
+from bench.files import write_whole
 
 app = typer.Typer()
 
@@ -42,10 +43,8 @@ def serve(
     cell = choose_device(virtual, device)
 
     def announce(data: dict[str, Any]) -> None:
-        draft = write_bench.with_name(f"{write_bench.name}.new")
-        draft.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(_SERVED_HEADING + yaml.safe_dump(data, sort_keys=False), encoding="utf-8")
-        draft.replace(write_bench)
+        write_bench.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(write_bench, [(_SERVED_HEADING + yaml.safe_dump(data, sort_keys=False)).encode()])
         note(f"Serving {cell.name} on the bench {virtual.name}. Use --bench {write_bench}; Ctrl-C stops.")
 
     stops: list[str] = []

@@ -10,6 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from bench.errors import InputError, suggest
+from bench.files import read_at_most
 from bench.text import decode
 
 MAX_BYTES = 1_000_000
@@ -46,13 +47,8 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.", path) from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"is larger than {MAX_BYTES:,} bytes. Use 'repeat' or a profile file instead.", path)
+    remedy = "Use 'repeat' or a profile file instead."
+    content = read_at_most(path, MAX_BYTES, if_unreadable="Check the path.", if_larger=remedy)
     return parse_document(decode(content), str(path))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from bench.errors import InputError
+from bench.files import write_whole
 
 FORMAT = 1
 _NEGLIGIBLE = 1e-7
@@ -33,9 +34,7 @@ def write_baseline(path: Path, cases: Mapping[str, Figures]) -> None:
         f" {json.dumps(name)}: {json.dumps({key: float(f'{value:.6g}') for key, value in cases[name].items()})}"
         for name in sorted(cases)
     )
-    draft = path.with_name(f"{path.name}.new")
-    draft.write_text(f'{{"format": {FORMAT}, "cases": {{\n{lines}\n}}}}\n', encoding="utf-8", newline="\n")
-    draft.replace(path)
+    write_whole(path, [f'{{"format": {FORMAT}, "cases": {{\n{lines}\n}}}}\n'.encode()])
 
 
 def movements(old: Figures, new: Figures, tolerance: float) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from bench.files import write_whole
 from bench.version import __version__
 
 _HERE = Path(__file__).parent
@@ -29,12 +30,7 @@ def save_page(page: str, path: str | Path) -> None:
     """A reader never finds half a page, and a failed write leaves the old one."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{path.name}.part")
-    try:
-        partial.write_bytes(page.encode("utf-8", errors="replace"))
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_whole(path, [page.encode("utf-8", errors="replace")])
 
 
 def _static(name: str) -> Markup:

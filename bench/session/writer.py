@@ -12,6 +12,7 @@ from typing import Any
 from bench.config.bench import Bench
 from bench.engine.records import Row
 from bench.errors import CapbenchError
+from bench.files import write_whole
 from bench.logs import bdf
 from bench.session.folder import DATA, EVENTS, INFO, WIRE
 
@@ -44,16 +45,7 @@ class RowFormat:
 
 
 def write_info(folder: Path, info: Mapping[str, Any]) -> None:
-    """Replaces session.json in one step, so that it is never seen half written."""
-    draft = folder / f"{INFO}.new"
-    try:
-        with draft.open("w", encoding="utf-8") as file:
-            json.dump(info, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(folder / INFO)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(folder / INFO, [json.dumps(info, indent=1).encode()], sync=True)
 
 
 class _Appender:

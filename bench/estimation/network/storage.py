@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from bench.errors import InputError
 from bench.estimation.network.estimator import ChargeNetwork, Ranges, Span
 from bench.estimation.network.perceptron import Perceptron
+from bench.files import read_at_most
 from bench.text import decode
 
 MAX_BYTES = 1_000_000
@@ -84,13 +85,7 @@ def load_network(path: str | Path) -> ChargeNetwork:
 
 
 def _read(path: Path) -> _NetworkFile:
-    try:
-        with path.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). {_REMEDY}", path) from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"is larger than {MAX_BYTES:,} bytes, so it is no network. {_REMEDY}", path)
+    content = read_at_most(path, MAX_BYTES, if_unreadable=_REMEDY, if_larger=f"It is no network. {_REMEDY}")
     try:
         return _NetworkFile.model_validate_json(decode(content))
     except ValidationError as failure:
