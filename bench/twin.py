@@ -56,9 +56,9 @@ class Twin:
         return _rms(self.voltage - self.log.voltage)
 
 
-def twin_of_session(session: Session, device: Device) -> Twin:
+def twin_of_session(session: Session, log: Log, device: Device) -> Twin:
     """Runs the steps that the session finished on simulated instruments. Each step's start is lined up."""
-    recorded, log = finished_steps(session), session.log()
+    recorded = finished_steps(session)
     if not recorded or log.step is None:
         raise InputError(
             "has no finished step to compare. Give its data.bdf.csv to use the current alone.", session.folder

@@ -89,7 +89,7 @@ def _against(
     session = session_at(path)
     log = open_log(path, reading)
     device = fit([log], session.device if session else None).device if name == _FITTED else load_device(name)
-    twin = twin_of_session(session, device) if session and reading == ReadOptions() else twin_of_log(log, device)
+    twin = twin_of_session(session, log, device) if session and reading == ReadOptions() else twin_of_log(log, device)
     passed = not twin.warnings and (tolerance is None or twin.rms_error <= tolerance)
     finding = describe(twin)
     finding = replace(finding, values={"status": "compared" if passed else "differs", **finding.values})

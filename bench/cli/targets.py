@@ -51,7 +51,6 @@ def opens_with(*marks: str) -> Callable[[Path], bool]:
 
 
 def _is_record(path: Path) -> bool:
-    from bench.logs.bdf import DATA_FILE
-    from bench.session.folder import EVENTS, INFO, WIRE
+    from bench.session.folder import DATA, EVENTS, INFO, WIRE
 
-    return path.name in (INFO, DATA_FILE, EVENTS, WIRE) and path.with_name(INFO).is_file()
+    return path.name in (INFO, DATA, EVENTS, WIRE) and path.with_name(INFO).is_file()

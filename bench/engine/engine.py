@@ -12,7 +12,7 @@ from bench.engine.guard import Guard
 from bench.engine.levels import most_current, supply_limit, top_voltage
 from bench.engine.monitor import Monitor
 from bench.engine.phases import Phases
-from bench.engine.records import Observer, Outcome, ResumePoint, RunClock, Status, Stop, Trip
+from bench.engine.records import Observer, ResumePoint, RunClock, Status, Stop, Trip
 from bench.engine.sequence import StepSequence
 from bench.engine.station import Station
 from bench.engine.tally import Tally
@@ -42,8 +42,8 @@ class Engine:
         self._station = self._monitor.station = Station(setup.bench, transports, clock, self._monitor.on_retry)
         self._open: Phases | None = None
 
-    def run(self, resume: ResumePoint | None = None, finished: Iterable[Mapping[str, Any]] = ()) -> Outcome:
-        """To resume, give the figures of the steps that are `finished` too."""
+    def run(self, resume: ResumePoint | None = None, finished: Iterable[Mapping[str, Any]] = ()) -> None:
+        """The 'end' event tells how it went. To resume, give the figures of the steps that are `finished` too."""
         status: Status = "failed"
         reason = "interrupted"
         try:
@@ -58,8 +58,7 @@ class Engine:
         except Exception as error:
             reason = f"capbench itself failed ({error!r}). Please report it, with this session."
         finally:
-            outcome = self._shut_down(status, reason)
-        return outcome
+            self._shut_down(status, reason)
 
     def _run(self, resume: ResumePoint | None, finished: Iterable[Mapping[str, Any]]) -> None:
         monitor, sequence = self._monitor, StepSequence(self._protocol.steps)
@@ -146,7 +145,7 @@ class Engine:
         monitor.emit("step-end", **figures, ended_by=ended_by)
         return figures
 
-    def _shut_down(self, status: Status, reason: str) -> Outcome:
+    def _shut_down(self, status: Status, reason: str) -> None:
         monitor, station = self._monitor, self._station
         monitor.guarded = False
         unconfirmed = station.make_safe()
@@ -174,4 +173,3 @@ class Engine:
             reason = f"{reason} NOT CONFIRMED OFF: {', '.join(unconfirmed)}. Check the bench by hand.".strip()
         station.disconnect()
         monitor.emit("end", status=status, text=reason)
-        return Outcome(status, reason, monitor.time)

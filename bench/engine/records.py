@@ -61,10 +61,3 @@ class ResumePoint:
     tally: Mapping[str, float | None] = field(default_factory=dict)
     identities: Mapping[str, str] = field(default_factory=dict)
     force: bool = False
-
-
-@dataclass(frozen=True)
-class Outcome:
-    status: Status
-    reason: str
-    time: float

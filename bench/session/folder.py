@@ -13,13 +13,14 @@ from bench.config.device import parse_device
 from bench.config.document import Document
 from bench.config.steps import Protocol, protocol_from_data
 from bench.errors import InputError
+from bench.logs.bdf import DATA_FILE
 from bench.models.device import Device
 
 if TYPE_CHECKING:
     from bench.logs.log import Log
 
 FORMAT = 1
-INFO, DATA, EVENTS, WIRE, RESULTS = "session.json", "data.bdf.csv", "events.jsonl", "wire.jsonl", "results"
+INFO, DATA, EVENTS, WIRE, RESULTS = "session.json", DATA_FILE, "events.jsonl", "wire.jsonl", "results"
 LOCK = "session.lock"
 _REQUIRED = {"status": str, "protocol": dict, "device": dict, "bench": dict, "started": str, "seed": int}
 _EVENT_KEYS = {"timer": ("elapsed_s",), "gap": ("duration_s",), "step-end": ("step", "kind", "ended_by")}

@@ -101,7 +101,10 @@ class _Comparison:
         self._events: Iterator[tuple[int, Any]] = iter(())
         self._counts = (0.0, 0.0)
         self._surplus: Difference | None = None
-        self._ended = False
+
+    @property
+    def _ended(self) -> bool:
+        return self.status is not None
 
     def begin(self, rows: float, events: float) -> None:
         counts = [
@@ -110,7 +113,7 @@ class _Comparison:
         ]
         self._rows = itertools.islice(self._all_rows, counts[0])
         self._events = itertools.islice(self._all_events, counts[1])
-        self._counts, self._surplus, self._ended, self.status = (rows, events), None, False, None
+        self._counts, self._surplus, self.status = (rows, events), None, None
 
     def row(self, row: Row) -> None:
         replayed = self._format.line(row).rstrip()
@@ -131,7 +134,7 @@ class _Comparison:
             raise self._playback.halt(Difference(what, EVENTS, line, json.dumps(recorded), json.dumps(event)))
         self.steps += event["event"] == "step-end"
         if event["event"] == "end":
-            self._ended, self.status = True, event["status"]
+            self.status = event["status"]
 
     def finish(self) -> None:
         """Only a segment that never wrote its end may have files that stop at different points."""
